@@ -1,0 +1,1 @@
+"""What a model is made of. Knows no solver, file or C."""

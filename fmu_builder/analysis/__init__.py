@@ -1,0 +1,1 @@
+"""Equilibria, linear models, trajectories, energies and sweeps."""

@@ -1,0 +1,1 @@
+"""From a Model to its DAE: topology, recursions and closure equations."""

@@ -1,0 +1,1 @@
+"""Model descriptions, FMI entry points and packaging."""

@@ -1,0 +1,1 @@
+"""URDF and CSV in; MATLAB, Modelica, JSON and LaTeX out."""

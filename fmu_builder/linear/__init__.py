@@ -1,0 +1,1 @@
+"""A linear model and its operating point, wherever they came from."""

@@ -1,0 +1,1 @@
+"""C generation, the C runtime, the compiler and its cache."""

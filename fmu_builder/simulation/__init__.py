@@ -1,0 +1,1 @@
+"""Simulation on the compiled code that goes into an FMU."""

@@ -1,0 +1,1 @@
+"""Methods that take and give SymPy: Kronecker calculus and direct linearization."""
