@@ -1,9 +1,10 @@
 """The values at which a model is linearized."""
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from fmu_components.errors import unknown_name
+from fmu_components.errors import ModelError, unknown_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,3 +37,20 @@ class OperatingPoint(Mapping[str, float]):
     def __repr__(self) -> str:
         entries = ", ".join(f"{name}={value:.6g}" for name, value in self.numbers.items())
         return f"OperatingPoint({entries})"
+
+
+def completed(point: Mapping[str, float] | None, names: list[str]) -> OperatingPoint:
+    """The point with a value for each of `names`: zero where it has none."""
+    zeros = dict.fromkeys(names, 0.0)
+    if isinstance(point, OperatingPoint):
+        return replace(point, numbers=point.numbers | {n: 0.0 for n in names if n not in point})
+    for name, value in (point or {}).items():
+        if str(name) not in zeros:
+            raise unknown_name("state, input or output", name, zeros)
+        try:
+            zeros[str(name)] = float(value)
+        except (TypeError, ValueError):
+            zeros[str(name)] = math.nan
+        if not math.isfinite(zeros[str(name)]):
+            raise ModelError(f"The point's {str(name)!r} must be a finite number, not {value!r}.")
+    return OperatingPoint(zeros)
