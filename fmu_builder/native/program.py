@@ -1,0 +1,75 @@
+"""Tapes whose arguments are one flat array, and the pieces that can be cut from them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import casadi as ca
+
+from fmu_builder.graph.tape import Step, record
+
+LEAVES = ("input", "const")
+
+
+@dataclass(frozen=True)
+class Program:
+    """Steps as in a `Tape`, except that an argument is ("input", its place in the array)."""
+
+    argument_count: int
+    steps: Sequence[Step]
+    results: Sequence[int]
+
+    def operations(self, first: Iterable[int] = ()) -> list[int]:
+        """The operations behind the results, each after its operands, starting with `first`.
+
+        The order is depth first, which keeps few values waiting to be used.
+        """
+        order: list[int] = []
+        seen: set[int] = set()
+        pending = [*first, *self.results][::-1]
+        while pending:
+            index = pending.pop()
+            if index < 0:
+                order.append(~index)
+            elif index not in seen and self.steps[index][0] not in LEAVES:
+                seen.add(index)
+                pending += [~index, *self.steps[index][:0:-1]]
+        return order
+
+    def leaves(self, kind: str) -> list[int]:
+        """The steps of one kind, "input" or "const", that the results depend on."""
+        read = {operand for index in self.operations() for operand in self.steps[index][1:]}
+        return sorted(index for index in read.union(self.results) if self.steps[index][0] == kind)
+
+
+def flatten(arguments: Sequence[ca.SX], results: Sequence[ca.SX]) -> list[Program]:
+    """A program for each result's nonzeros. They all share one list of steps."""
+    tape = record(arguments, results)
+    offsets = [0, *accumulate(argument.nnz() for argument in arguments)]
+    steps = [
+        ("input", offsets[step[1]] + step[2]) if step[0] == "input" else step for step in tape.steps
+    ]
+    return [Program(offsets[-1], steps, ends) for ends in tape.results]
+
+
+def hoist(programs: Sequence[Program], fixed: range) -> tuple[Program, list[Program]]:
+    """Take out the work that depends only on the arguments in `fixed`.
+
+    Returns the program that does this work, and the programs without it. These read its results
+    as further arguments, after their own.
+    """
+    steps, count = list(programs[0].steps), programs[0].argument_count
+    steady: list[bool] = []
+    used = {index for program in programs for index in program.results}
+    for name, *operands in steps:
+        if name in LEAVES:
+            steady.append(name == "const" or operands[0] in fixed)
+        else:
+            steady.append(all(steady[operand] for operand in operands))
+            if not steady[-1]:
+                used.update(operands)
+    hoisted = [index for index in sorted(used) if steady[index] and steps[index][0] not in LEAVES]
+    for place, index in enumerate(hoisted, count):
+        steps[index] = ("input", place)
+    rest = [Program(count + len(hoisted), steps, program.results) for program in programs]
+    return Program(count, programs[0].steps, hoisted), rest
