@@ -1,0 +1,42 @@
+/* Moving on in time: the steps of Co-Simulation, and the events of Model Exchange. */
+
+#include <math.h>
+
+#include "fmu.h"
+
+double fmu_time(Fmu *fmu) { return *backend_get(fmu->backend, ROLE_TIME); }
+
+FmuStatus fmu_step(Fmu *fmu, double from, double size) {
+    if (!isfinite(from + size) || size < 0)
+        return fmu_refuse(fmu, "A step must be finite and go forward, not by %g s from %g s.", size,
+                          from);
+    /* Importers keep time in sums of steps, in whole nanoseconds or in single precision. The
+     * step ends where the importer says, so that their jitter never adds up. */
+    double now = fmu_time(fmu), jitter = 1e-9 + 1e-6 * fabs(now) + 1e-2 * size;
+    if (fabs(from - now) > jitter)
+        return fmu_refuse(fmu, "The step starts at %.12g s, but the FMU is at %.12g s. To go back "
+                               "in time, restore a saved state.", from, now);
+    if (from + size > now)
+        for (int i = 0; i < role_size(ROLE_INPUT); i++)
+            if (fmu->slopes[i] == SLOPES_NEW) fmu->slopes[i] = SLOPES_USED;
+    return fmu_outcome(fmu, backend_step(fmu->backend, from + size), true);
+}
+
+FmuStatus fmu_complete_step(Fmu *fmu, bool *event_due) {
+    bool completed = backend_complete_step(fmu->backend, event_due);
+    if (fmu->progress.restarted) *event_due = true;
+    return fmu_outcome(fmu, completed, true);
+}
+
+FmuStatus fmu_update(Fmu *fmu, bool *states_changed, double *next_event_time) {
+    fmu_log_event(fmu, "Event");
+    bool updated = backend_update(fmu->backend, states_changed, next_event_time);
+    if (fmu->progress.restarted) *states_changed = true;
+    fmu->progress.restarted = false;
+    return fmu_outcome(fmu, updated, true);
+}
+
+FmuStatus fmu_leave_event(Fmu *fmu) {
+    backend_leave_event(fmu->backend);
+    return fmu_change_mode(fmu, MODE_CONTINUOUS);
+}
