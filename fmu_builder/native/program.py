@@ -1,6 +1,6 @@
 """Tapes whose arguments are one flat array, and the pieces that can be cut from them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -19,14 +19,15 @@ class Program:
     steps: Sequence[Step]
     results: Sequence[int]
 
-    def operations(self, first: Iterable[int] = ()) -> list[int]:
-        """The operations behind the results, each after its operands, starting with `first`.
+    def operations(self, done: set[int] | None = None) -> list[int]:
+        """The operations behind the results, each after its operands.
 
-        The order is depth first, which keeps few values waiting to be used.
+        Those in `done` are left out, and the others are added to it. The order is depth first,
+        which keeps few values waiting to be used.
         """
         order: list[int] = []
-        seen: set[int] = set()
-        pending = [*first, *self.results][::-1]
+        seen = set() if done is None else done
+        pending = list(self.results)[::-1]
         while pending:
             index = pending.pop()
             if index < 0:
