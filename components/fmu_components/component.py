@@ -13,21 +13,21 @@ class Quantity(sp.Dummy):
     """A symbol for something that assembly works out, such as one component of a velocity."""
 
     source: Any
-    kind: str
+    aspect: str
     entry: int
 
     @classmethod
-    def of(cls, source: object, kind: str, entry: int = 0, label: str = "") -> "Quantity":
-        symbol = cls(label or f"{getattr(source, 'name', source)}.{kind}")
-        symbol.source, symbol.kind, symbol.entry = source, kind, entry
+    def of(cls, source: object, aspect: str, entry: int = 0, label: str = "") -> "Quantity":
+        symbol = cls(label or f"{getattr(source, 'name', source)}.{aspect}")
+        symbol.source, symbol.aspect, symbol.entry = source, aspect, entry
         return symbol  # type: ignore[no-any-return]
 
     @classmethod
-    def matrix(cls, source: Any, kind: str, columns: int = 1) -> sp.ImmutableMatrix:
+    def matrix(cls, source: Any, aspect: str, columns: int = 1) -> sp.ImmutableMatrix:
         """Three rows of quantities, whose entries count row by row."""
-        labels = [f"{source.name}.{kind}[{entry}]" for entry in range(3 * columns)]
+        labels = [f"{source.name}.{aspect}[{entry}]" for entry in range(3 * columns)]
         return sp.ImmutableMatrix(
-            3, columns, [cls.of(source, kind, *entry) for entry in enumerate(labels)]
+            3, columns, [cls.of(source, aspect, *entry) for entry in enumerate(labels)]
         )
 
     def __getstate__(self) -> dict[str, Any]:

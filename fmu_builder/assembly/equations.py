@@ -14,6 +14,9 @@ from typing import Any, Protocol
 import casadi as ca
 import numpy as np
 
+from fmu_builder.graph.interpreted import Interpreted
+from fmu_builder.graph.terms import Term
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -43,6 +46,8 @@ class Coordinate:
     rate_given: bool = False
     driven: bool = False
     """An input acts on it directly."""
+    elastic: bool = False
+    """It belongs to a flexible link."""
     internal: bool = False
     """Assembly made it up. It is no variable and has no start value of its own."""
 
@@ -123,6 +128,10 @@ class Equations:
     """The holonomic rows come first."""
     switches: tuple[Switch, ...]
     limits: tuple[Limit, ...]
+    length: float
+    """A typical length of the mechanism, in m."""
+    total_mass: float
+    """In kg, at the declared parameters."""
 
     variables: ca.SX
     q_rate: ca.SX
@@ -146,8 +155,8 @@ class Equations:
     recursions: Recursions
     express: Callable[[Sequence[Any]], ca.SX]
     """Turns SymPy expressions of the model's symbols and frame quantities into a column."""
-    constants: dict[str, Any]
-    """In an exact graph, the SymPy number that each further symbol stands for, by its name."""
+    constants: dict[Any, Term]
+    """In an exact graph, the further symbols that stand for SymPy numbers."""
 
     @cached_property
     def residual(self) -> ca.SX:
@@ -194,6 +203,15 @@ class Equations:
     @cached_property
     def scales(self) -> np.ndarray:
         return np.array([coordinate.scale for coordinate in self.coordinates], dtype=float)
+
+    @cached_property
+    def parameter_limits(self) -> tuple[list[Limit], Interpreted]:
+        """The limits on parameters alone, and their margins as a function of p."""
+        names = {symbol.element_hash() for symbol in ca.vertsplit(self.p) if symbol.numel()}
+        limits = [
+            x for x in self.limits if all(s.element_hash() in names for s in ca.symvar(x.margin))
+        ]
+        return limits, Interpreted([self.p], ca.vcat([ca.SX(0, 1), *(x.margin for x in limits)]))
 
     def live(self, expression: ca.SX) -> ca.SX:
         """The expression with no kick, and with each mode replaced by its condition."""

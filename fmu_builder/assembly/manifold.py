@@ -1,0 +1,140 @@
+"""The positions and rates that the constraints allow."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fmu_builder.assembly.numeric import Numeric, State
+from fmu_builder.numerics.rank import massless_motions, null_space, pivot_columns, smallest_solution
+from fmu_builder.numerics.roots import RootProblem
+from fmu_components.errors import FmuBuilderError, ModelError, listing
+
+
+class Manifold:
+    def __init__(self, numeric: Numeric, near: State) -> None:
+        self.numeric = numeric
+        self.row_scales = self._row_scales(near)
+        """A typical size of each row of G·diag(scales)."""
+
+    def jacobian(self, state: State) -> np.ndarray:
+        """G, with its rows and columns scaled to about one."""
+        return np.asarray(self._unscaled(state) / self.row_scales[:, None])
+
+    def closed(
+        self, guess: State, held: np.ndarray, error: type[FmuBuilderError] = ModelError
+    ) -> State:
+        """The nearest state with φ = 0, keeping the positions in the mask `held`."""
+        numeric, free = self.numeric, np.flatnonzero(~held)
+        rows = numeric.rows.position_constraints
+        if not rows.size:
+            return guess
+
+        def moved(z: np.ndarray) -> State:
+            return numeric.settled(guess.changed(free, z))
+
+        root = RootProblem(
+            lambda z: numeric.stack(moved(z))[rows],
+            lambda z: numeric.jacobian(moved(z), free)[rows],
+            self.row_scales[: len(rows)],
+            numeric.scales[free],
+            linear=np.zeros(len(free), dtype=bool),
+            uncounted=numeric.mask("internal")[free],
+            angles=numeric.angles[free],
+            restless=~(numeric.mask("elastic") | numeric.mask("internal"))[free],
+        ).nearest(guess.x[free])
+        if not root.found:
+            names = [numeric.coordinates[i].position.name for i in np.flatnonzero(held)]
+            raise error(self.complaint(numeric.stack(moved(root.z))[rows], "positions", names))
+        return moved(root.z)
+
+    def moving(self, state: State, held: np.ndarray) -> State:
+        """The state with G v + b = 0 and the smallest change to the rates that are not `held`."""
+        numeric, rows = self.numeric, self.numeric.rows.velocity_constraints
+        if not rows.size:
+            return state
+        matrix, slip = self.jacobian(state), numeric.stack(state)[rows] / self.row_scales
+        follow = numeric.mask("internal")
+        chosen = ~(held | follow)
+        # Internal rates follow the others at no cost.
+        unmatched = null_space(matrix[:, follow].T).T
+        change = np.zeros(len(held))
+        change[chosen] = -smallest_solution(unmatched @ matrix[:, chosen], unmatched @ slip)
+        change[follow] = -smallest_solution(matrix[:, follow], slip + matrix @ change)
+        rates = state.x[numeric.columns.v] + change * numeric.scales
+        left = slip + matrix @ change
+        if not np.abs(left).max() <= 1e-9 * (1 + np.abs(rates / numeric.scales).max(initial=0.0)):
+            names = [numeric.coordinates[i].rate.name for i in np.flatnonzero(held)]
+            raise ModelError(self.complaint(left * self.row_scales, "rates", names))
+        return numeric.settled(state.changed(numeric.columns.v, rates))
+
+    def dependent(self, matrix: np.ndarray, preference: np.ndarray | float = 1.0) -> list[int]:
+        """The coordinates to solve for: the best conditioned, and not those that users think in."""
+        numeric = self.numeric
+        weights = 1 + 1e-3 * np.linspace(0, 1, len(numeric.coordinates))
+        for flag, factor in _DEPENDENCE.items():
+            weights[numeric.mask(flag)] *= factor
+        return pivot_columns(matrix, weights * preference)
+
+    def massless(self, mass: np.ndarray, motions: np.ndarray) -> str | None:
+        """Names a combination of the columns of `motions` that moves no mass, if there is one.
+
+        Both are in scaled coordinates, and `mass` is already reduced to those columns.
+        """
+        found = massless_motions(mass, self.numeric.negligible_inertia)
+        if not found.size:
+            return None
+        shares = np.abs(motions @ found[:, 0]) * ~self.numeric.mask("internal")
+        moved = [self.numeric.coordinates[i] for i in np.flatnonzero(shares > 1e-4 * shares.max())]
+        return (
+            f"A motion of {listing(c.position.name for c in moved)} moves no mass, so its "
+            "acceleration is not defined. Give what it moves a mass or an inertia, or lock the "
+            "joint (a Weld, or motion=0)."
+        )
+
+    def complaint(self, gaps: np.ndarray, kind: str, held: list[str]) -> str:
+        """Says which constraint is furthest from holding, by how much, and what to change."""
+        rows = self.numeric.constraint_rows[: len(gaps)]
+        worst = rows[
+            int(np.argmax(np.nan_to_num(np.abs(gaps) / self.row_scales[: len(gaps)], nan=1e9)))
+        ]
+        sizes: dict[str, float] = defaultdict(float)
+        for row, gap in zip(rows, gaps, strict=True):
+            if row.owner == worst.owner:
+                sizes[row.unit] += gap**2
+        per = "/s" if kind == "rates" and not worst.unit.endswith("/s") else ""
+        parts = [
+            f"{size**0.5:.3g} {unit}{per}".strip() for unit, size in sizes.items() if size > 1e-24
+        ]
+        subject = (
+            f"The loop of the joints {listing(worst.loop, 12)} cannot close"
+            if worst.loop
+            else f"The constraint of {worst.owner!r} cannot be met"
+        )
+        remedy = f"Change or leave out the given {listing(held)}, or check" if held else "Check"
+        return (
+            f"{subject}: a gap of {' and '.join(parts) or 'no defined size'} remains in the "
+            f"{kind}. {remedy} the lengths and the guesses."
+        )
+
+    def _unscaled(self, state: State) -> np.ndarray:
+        numeric, rows = self.numeric, self.numeric.rows.velocity_constraints
+        if not rows.size:
+            return np.zeros((0, len(numeric.scales)))
+        return np.asarray(numeric.jacobian(state, numeric.columns.v)[rows] * numeric.scales)
+
+    def _row_scales(self, near: State) -> np.ndarray:
+        """Rows of one kind share a scale, so that a row of rounding noise stays small."""
+        numeric = self.numeric
+        matrices = np.hstack([self._unscaled(near), self._unscaled(numeric.shaken(near))])
+        sizes = np.abs(np.nan_to_num(matrices)).max(axis=1, initial=0.0)
+        small = 1e-3 * numeric.length
+        floors = {"m": small, "m/s": small, "m2": small**2, "rad": 1.0}
+        groups: dict[tuple[str, str], float] = {}
+        for row, size in zip(numeric.constraint_rows, sizes, strict=True):
+            key = row.owner, row.unit
+            groups[key] = max(groups.get(key, floors.get(row.unit, 0.0)), size)
+        return np.array([groups[row.owner, row.unit] or 1.0 for row in numeric.constraint_rows])
+
+
+_DEPENDENCE = {"internal": 1e6, "elastic": 1e-2, "driven": 1e-3, "position_given": 0.2}
+"""How much rather than a plain joint's each kind of coordinate is solved for."""

@@ -1,0 +1,179 @@
+"""How a frame moves, and how that carries over to the next frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from fmu_builder.assembly.ledger import Form, Ledger, mix
+from fmu_builder.assembly.spatial import (
+    CYCLIC,
+    IDENTITY,
+    ZERO,
+    Matrix,
+    Pose,
+    Vector,
+    cross,
+    dot,
+    plus,
+    product,
+    scaled,
+    skew,
+    times,
+    transposed,
+)
+from fmu_builder.graph.jets import Jet, as_jet
+from fmu_builder.graph.terms import Value, is_zero
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A frame F: its pose in the ground, and its velocity and acceleration in its own axes.
+
+    `angular` and `linear` are the time derivatives of the components of `spin` and `velocity`.
+    Gravity is an upward acceleration of the ground, so it needs no force on any body.
+    """
+
+    ledger: Ledger
+    gravity: Vector
+    pose: Pose
+    spin: Vector
+    velocity: Vector
+    angular: Sequence[Form]
+    linear: Sequence[Form]
+
+    @staticmethod
+    def of_ground(ledger: Ledger, gravity: Vector) -> "Motion":
+        upward = [Form({}, -component) for component in gravity]
+        return Motion(ledger, gravity, Pose(), ZERO, ZERO, [Form({})] * 3, upward)
+
+    def shifted(self, offset: Vector) -> "Motion":
+        """The parallel frame at the offset p, whose components may be jets.
+
+        v⁺ = v + ω × p + p', and its derivative.
+        """
+        jets = [as_jet(component) for component in offset]
+        velocity = self.velocity_at(jets)
+        bias = cross(self.spin, [jet.rate for jet in jets])
+        linear = list(self.linear)
+        for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
+            linear[i] = self.ledger.define(self._carried(i, jets, bias[i]))
+        pose = self.pose @ Pose(position=[jet.value for jet in jets])
+        return replace(self, pose=pose, velocity=velocity, linear=linear)
+
+    def rotated(self, rotation: Matrix, spin: Vector = ZERO) -> "Motion":
+        """The frame with the same origin whose axes are the columns of R.
+
+        Its angular velocity w relative to this one, in its own axes, is the rate of the jets in
+        `spin`: ω⁺ = Rᵀω + w and v⁺ = Rᵀv, and their derivatives.
+        """
+        jets = [as_jet(component) for component in spin]
+        relative = [jet.rate for jet in jets]
+        back = transposed(rotation)
+        carried, velocity = times(back, self.spin), times(back, self.velocity)
+        linear = [
+            self.ledger.define(mix(*zip(row, self.linear, strict=True), bias=bias))
+            for row, bias in zip(back, cross(velocity, relative), strict=True)
+        ]
+        angular, bias = list(self.angular), cross(carried, relative)
+        # The turning axis comes last, so that its coordinate is the first to be solved for.
+        for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
+            parts = [*zip(back[i], self.angular, strict=True), (1.0, self.ledger.form(jets[i]))]
+            angular[i] = self.ledger.define(mix(*parts, bias=bias[i]))
+        pose = self.pose @ Pose(rotation)
+        spin = plus(carried, relative)
+        return Motion(self.ledger, self.gravity, pose, spin, velocity, angular, linear)
+
+    def velocity_at(self, point: Sequence[Jet]) -> Vector:
+        """Of a point that moves in this frame, in this frame's axes."""
+        swept = cross(self.spin, [jet.value for jet in point])
+        return plus(self.velocity, swept, [jet.rate for jet in point])
+
+    def add_particle(self, mass: Value, point: Sequence[Jet]) -> None:
+        velocity = self.velocity_at(point)
+        bias = cross(self.spin, plus(velocity, [jet.rate for jet in point]))
+        for i in range(3):
+            self.ledger.add_inertia([self._carried(i, point, bias[i])], [[mass]])
+        self.add_energy(mass, [jet.value for jet in point], velocity)
+
+    def add_energy(self, mass: Value, point: Vector, velocity: Vector) -> None:
+        """Of a mass at this point with this velocity, both in this frame's axes."""
+        self.ledger.kinetic.append(lambda: mass * dot(velocity, velocity) * 0.5)
+        self.ledger.potential.append(
+            lambda: -mass * dot(self.gravity, (self.pose @ Pose(position=point)).position)
+        )
+
+    def add_wrench(self, torque: Vector, force: Vector) -> None:
+        """About the origin, in this frame's axes."""
+        for form, load in zip([*self.angular, *self.linear], [*torque, *force], strict=True):
+            self.ledger.add_load(form, load)
+
+    def _carried(self, i: int, point: Sequence[Jet], bias: Value) -> Form:
+        j, k = CYCLIC[i]
+        return mix(
+            (1.0, self.linear[i]),
+            (point[k].value, self.angular[j]),
+            (-point[j].value, self.angular[k]),
+            (1.0, self.ledger.form(point[i])),
+            bias=bias,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """A frame at a constant pose from a moving one.
+
+    Constant poses are merged until a joint needs them, so they cost little at run time.
+    """
+
+    base: Motion
+    offset: Pose = field(default_factory=Pose)
+
+    def moved(self, pose: Pose) -> "Anchor":
+        return Anchor(self.base, self.offset @ pose)
+
+    @cached_property
+    def motion(self) -> Motion:
+        motion = self.base
+        if not all(map(is_zero, self.offset.position)):
+            motion = motion.shifted(self.offset.position)
+        return motion if self.offset.rotation is IDENTITY else motion.rotated(self.offset.rotation)
+
+    @cached_property
+    def pose(self) -> Pose:
+        return self.base.pose @ self.offset
+
+    @cached_property
+    def velocity(self) -> Vector:
+        """In ground axes."""
+        point = [as_jet(component) for component in self.offset.position]
+        return times(self.base.pose.rotation, self.base.velocity_at(point))
+
+    @cached_property
+    def angular_velocity(self) -> Vector:
+        """In ground axes."""
+        return times(self.base.pose.rotation, self.base.spin)
+
+    def add_wrench(self, torque: Vector, force: Vector) -> None:
+        """About the origin, in ground axes."""
+        back = transposed(self.base.pose.rotation)
+        local = times(back, force)
+        self.base.add_wrench(plus(times(back, torque), cross(self.offset.position, local)), local)
+
+    def add_body(self, mass: Value, com: Vector, inertia: Matrix) -> None:
+        """A rigid body: its spatial inertia I about the base, and the bias force V ×* I V."""
+        base, (rotation, centre) = self.base, self.offset @ Pose(position=com)
+        moment = skew(scaled(mass, centre))
+        turned = product(product(rotation, inertia), transposed(rotation))
+        parallel_axis = product(moment, skew(centre))
+        rows = [
+            [*(turned[i][j] - parallel_axis[i][j] for j in range(3)), *moment[i]] for i in range(3)
+        ] + [[*scaled(-1.0, moment[i]), *scaled(mass, IDENTITY[i])] for i in range(3)]
+        base.ledger.add_inertia([*base.angular, *base.linear], rows)
+        # Through the mass centre this takes fewer operations than through the 6×6 matrix.
+        swept = plus(base.velocity, cross(base.spin, centre))
+        force = scaled(mass, cross(swept, base.spin))
+        base.add_wrench(
+            plus(cross(times(turned, base.spin), base.spin), cross(centre, force)), force
+        )
+        base.add_energy(mass, centre, swept)
+        base.ledger.kinetic.append(lambda: dot(base.spin, times(turned, base.spin)) * 0.5)

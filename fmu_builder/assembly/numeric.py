@@ -1,0 +1,170 @@
+"""The DAE in numbers: every equation stacked in one function of one vector."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from fmu_builder.assembly.equations import Equations
+from fmu_builder.graph.interpreted import Derivative, Interpreted
+
+
+class Columns(NamedTuple):
+    """Where each part of x is."""
+
+    q: np.ndarray
+    v: np.ndarray
+    a: np.ndarray
+    multipliers: np.ndarray
+    u: np.ndarray
+
+
+class Rows(NamedTuple):
+    """Where each part of the stack is."""
+
+    position_constraints: np.ndarray
+    velocity_constraints: np.ndarray
+    acceleration_constraints: np.ndarray
+    residual: np.ndarray
+    q_rate: np.ndarray
+    outputs: np.ndarray
+    variables: np.ndarray
+
+
+@dataclass(frozen=True)
+class State:
+    """One instant. It need not satisfy any equation."""
+
+    time: float
+    x: np.ndarray
+    """(q, v, a, λ, u)."""
+    p: np.ndarray
+    modes: np.ndarray
+
+    def changed(self, columns: np.ndarray, values: Any) -> "State":
+        x = self.x.copy()
+        x[columns] = values
+        return replace(self, x=x)
+
+
+def stacked(equations: Equations) -> tuple[ca.SX, ca.SX]:
+    """x, and the stack of equations in it, with no kick."""
+    x = ca.vcat([getattr(equations, name) for name in Columns._fields])
+    stack = ca.vcat([getattr(equations, name) for name in Rows._fields])
+    if equations.kick.numel():
+        stack = ca.substitute(stack, equations.kick, ca.SX.zeros(equations.kick.numel()))
+    return ca.SX(x), ca.densify(ca.SX(stack))
+
+
+class Numeric:
+    """It holds no SymPy and no symbols, so it can be pickled and sent to a worker."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.coordinates, self.constraint_rows = equations.coordinates, equations.rows
+        self.inputs, self.outputs = equations.inputs, equations.output_signals
+        self.variables, self.parameters = equations.variable_signals, equations.parameters
+        self.scales, self.length = equations.scales, equations.length
+        self.negligible_inertia = 1e-15 * equations.total_mass * equations.length**2
+        self.columns = Columns(*_ranges(equations, Columns._fields))
+        self.rows = Rows(*_ranges(equations, Rows._fields))
+        x, stack = stacked(equations)
+        self.size = x.numel()
+        self.uses_time = bool(stack.numel() and ca.depends_on(stack, equations.t))
+        self.switches = [switch.description for switch in equations.switches]
+        self.limits = [(limit.message, limit.fatal) for limit in equations.limits]
+        arguments = [x, equations.t, equations.p, equations.modes]
+        self._graph: Any = arguments, stack
+        self._stack = Interpreted(arguments, stack)
+        self._margins = Interpreted(
+            arguments, _joined([limit.margin for limit in equations.limits])
+        )
+        self._indicators = Interpreted(
+            arguments, _joined([s.indicator for s in equations.switches])
+        )
+        self._modes = Interpreted(arguments[:3], equations.live(equations.modes))
+        self._start = Interpreted(
+            [equations.t, equations.p, equations.start], equations.start_state
+        )
+        self.start_defaults = Interpreted([equations.p], equations.start_defaults)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_derivative": self._derivative, "_graph": None}
+
+    @cached_property
+    def _derivative(self) -> Derivative:
+        return Derivative(*self._graph)
+
+    def state(self, start: np.ndarray, p: np.ndarray, time: float = 0.0) -> State:
+        """From each coordinate's position and rate, with the inputs at their declared values."""
+        x = np.zeros(self.size)
+        x[: len(start)] = self._start(time, p, start)
+        x[self.columns.u] = [signal.value for signal in self.inputs]
+        return self.settled(State(time, x, p, np.zeros(0)))
+
+    def settled(self, state: State) -> State:
+        """The state with each mode set by its condition."""
+        if not self.switches:
+            return state
+        return replace(state, modes=self._modes(state.x, state.time, state.p))
+
+    def stack(self, state: State) -> np.ndarray:
+        return self._stack(state.x, state.time, state.p, state.modes)
+
+    def jacobian(self, state: State, columns: np.ndarray) -> np.ndarray:
+        """Of the stack, with respect to these entries of x."""
+        return self._derivative(columns, state.x, state.time, state.p, state.modes)
+
+    def indicators(self, state: State) -> np.ndarray:
+        return self._indicators(state.x, state.time, state.p, state.modes)
+
+    def broken_limits(self, state: State) -> list[tuple[str, bool]]:
+        """The message of each, and whether it is fatal."""
+        margins = self._margins(state.x, state.time, state.p, state.modes)
+        return [
+            limit for limit, margin in zip(self.limits, margins, strict=True) if not margin >= 0
+        ]
+
+    def named(self, state: State) -> dict[str, float]:
+        """Every variable, input and output."""
+        stack = self.stack(state)
+        values = [*stack[self.rows.variables], *state.x[self.columns.u], *stack[self.rows.outputs]]
+        signals = (*self.variables, *self.inputs, *self.outputs)
+        return {signal.name: float(x) + 0.0 for signal, x in zip(signals, values, strict=True)}
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        """The column of each position, rate and input that can be set."""
+        found = {signal.name: int(i) for signal, i in zip(self.inputs, self.columns.u, strict=True)}
+        for index, coordinate in enumerate(self.coordinates):
+            if not coordinate.internal:
+                found[coordinate.position.name] = index
+                found[coordinate.rate.name] = index + len(self.coordinates)
+        return found
+
+    def mask(self, attribute: str) -> np.ndarray:
+        """Which coordinates have this flag."""
+        return np.array([getattr(c, attribute) for c in self.coordinates], dtype=bool)
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        units = np.array([c.position.unit == "rad" for c in self.coordinates], dtype=bool)
+        return np.asarray(units & ~self.mask("elastic"))
+
+    def shaken(self, state: State) -> State:
+        """A nearby state, at which nothing vanishes by accident."""
+        shake = np.random.default_rng(1).uniform(-0.3, 0.3, len(self.scales)) * self.scales
+        shake[self.mask("elastic")] = 0.0
+        return state.changed(self.columns.q, state.x[self.columns.q] + shake)
+
+
+def _ranges(equations: Equations, names: Sequence[str]) -> list[np.ndarray]:
+    ends = accumulate((getattr(equations, name).numel() for name in names), initial=0)
+    return [np.arange(start, end) for start, end in pairwise(ends)]
+
+
+def _joined(parts: list[ca.SX]) -> ca.SX:
+    return ca.vcat(parts) if parts else ca.SX(0, 1)
