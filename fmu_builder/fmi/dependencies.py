@@ -11,6 +11,7 @@ import numpy as np
 from fmu_builder.assembly.equations import Equations
 from fmu_builder.fmi.patterns import chained, linked, pattern, slots
 from fmu_builder.fmi.variables import Role, Slot
+from fmu_builder.native.expressions import stabilization
 
 
 class Dependencies:
@@ -18,6 +19,7 @@ class Dependencies:
 
     def __init__(self, equations: Equations) -> None:
         e = self._equations = equations
+        self._pull = stabilization(e)
         knowns = {
             Role.TIME: e.t,
             Role.PARAMETER: e.p,
@@ -28,6 +30,10 @@ class Dependencies:
         self._slots = slots({role: symbols.numel() for role, symbols in knowns.items()})
         self._knowns = ca.vertcat(*knowns.values())
         self._is_state = np.array([slot.role is Role.STATE for slot in self._slots])
+        internal = [c.internal for c in e.coordinates] * 2
+        self._is_given = ~self._is_state & [
+            not (role is Role.START and internal[entry]) for role, entry in self._slots
+        ]
 
         # Symbols that are no knowns, each with the pattern of what it stands for.
         self._hidden = ca.SX(0, 1)
@@ -44,14 +50,13 @@ class Dependencies:
             self._behind[len(e.switches) :] = self._solved()
 
         accelerations = self._behind[len(e.switches) :][: e.v.numel()]
-        held, moved = self._constrained()
         on_states = [k for k, switch in enumerate(e.switches) if switch.time is None]
-        rates = np.vstack([self._through(e.q_rate) | held[: e.q.numel()], accelerations])
+        rates = np.vstack([self._through(e.q_rate + self._pull.position_rates), accelerations])
         self.derivatives = self._named(rates)
         self.outputs = self._named(self._through(e.outputs))
         self.variables = self._named(self._through(e.variables))
         self.indicators = self._named(self._behind[on_states])
-        self.states = self._named(self._started(held | moved))
+        self.states = self._named(self._started())
 
     def _named(self, rows: np.ndarray) -> Sequence[frozenset[Slot]]:
         return [frozenset(self._slots[j] for j in np.flatnonzero(row)) for row in rows]
@@ -83,31 +88,21 @@ class Dependencies:
 
         if e.accelerations is not None:
             return read(e.accelerations)
-        balance = ca.vertcat(e.residual, e.acceleration_constraints)
-        rows = read(balance)
-        # Model Exchange pulls the states back toward the constraints.
-        rows[e.v.numel() :] |= read(e.velocity_constraints)
-        rows[e.v.numel() :][: e.holonomic] |= read(e.position_constraints)
-        return chained(linked(pattern(balance, ca.vertcat(e.a, e.multipliers))), rows)
+        balance = ca.vertcat(e.residual, e.acceleration_constraints + self._pull.constraints)
+        return chained(linked(pattern(balance, ca.vertcat(e.a, e.multipliers))), read(balance))
 
-    def _constrained(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each state, what the constraints that can move it read: positions', then rates'."""
+    def _constrained(self) -> np.ndarray:
+        """For each state, all that is read by the constraints that can move it."""
         e = self._equations
         G = pattern(e.velocity_constraints, e.v)
         reach = chained(linked(chained(G.T, G)), G.T)
         on_positions = chained(reach[:, : e.holonomic], self._through(e.position_constraints))
         on_rates = chained(reach, self._through(e.velocity_constraints)) | on_positions
-        positions = chained(pattern(e.q_rate, e.v), on_positions)
-        for first in e.quaternions:
-            positions[first : first + 4] |= pattern(ca.sumsqr(e.q[first : first + 4]), self._knowns)
-        return (
-            np.vstack([positions, np.zeros_like(on_rates)]),
-            np.vstack([np.zeros_like(positions), on_rates]),
-        )
+        return np.vstack([chained(pattern(e.q_rate, e.v), on_positions), on_rates])
 
-    def _started(self, constraints: np.ndarray) -> np.ndarray:
+    def _started(self) -> np.ndarray:
         """What each state starts from. Constraints pass on the starts of the states they read."""
         e = self._equations
-        own = self._through(e.start_state)
+        own, tied = self._through(e.start_state), self._constrained()
         own |= chained(pattern(e.start_state, e.start), pattern(e.start_defaults, self._knowns))
-        return (own | constraints | chained(constraints[:, self._is_state], own)) & ~self._is_state
+        return (own | tied | chained(tied[:, self._is_state], own)) & self._is_given

@@ -33,7 +33,7 @@ def export_fmu(
     deviations: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     fixed_step: float | None = None,
-    method: str = "automatic",
+    method: str = "auto",
     stop_time: float | None = None,
     picture: bool = True,
 ) -> Path:
@@ -50,7 +50,7 @@ def export_fmu(
         deviations: Give a linear model's variables as deviations from its operating point.
         tolerance: Of Co-Simulation's error control, and the one suggested for Model Exchange.
         fixed_step: In seconds. Co-Simulation then does bounded work, without error control.
-        method: Co-Simulation's integrator: "automatic", "explicit" or "implicit". Like the two
+        method: Co-Simulation's integrator: "auto", "explicit" or "implicit". Like the two
             above, it can be changed in the importer. A constant linear model steps exactly.
         stop_time: The one that importers suggest, in seconds.
         picture: Draw the mechanism for the FMU's icon and its documentation page.

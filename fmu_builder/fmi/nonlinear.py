@@ -26,8 +26,8 @@ def describe_nonlinear(system: System, settings: Settings) -> Description:
     named = {signal.name for signal in e.variable_signals}
     signals = _state_signals(e)
     stored = {signal.name for signal in signals} & named
-    free = [coordinate for coordinate in e.coordinates if not coordinate.internal]
-    started = [c.position for c in free] + [c.rate for c in free]
+    started = [c.position for c in e.coordinates] + [c.rate for c in e.coordinates]
+    internal = [coordinate.internal for coordinate in e.coordinates] * 2
     switches = [switch for switch in e.switches if switch.time is None]
 
     def variable(role: Role, entry: int, signal: Signal) -> Variable:
@@ -71,6 +71,7 @@ def describe_nonlinear(system: System, settings: Settings) -> Description:
         *(
             start_variable(signal.name, i, signal.unit, float(value))
             for i, (signal, value) in enumerate(zip(started, system.start_values(), strict=True))
+            if not internal[i]
         ),
         *solver_variables(settings),
         *(

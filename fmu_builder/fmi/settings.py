@@ -6,7 +6,7 @@ from numbers import Real
 
 from fmu_components.errors import ExportError, suggestion
 
-METHODS = ("automatic", "explicit", "implicit")
+METHODS = ("auto", "explicit", "implicit")
 DEFAULT_TOLERANCE = 1e-9
 
 

@@ -140,8 +140,7 @@ class Description:
     def dependencies(self, variable: Variable) -> set[Slot]:
         """What a variable depends on directly while the FMU runs."""
         if variable.slot.role is Role.STATE:
-            inputs = {slot for slot in variable.needs if slot.role is Role.INPUT}
-            return {variable.slot} | inputs  # A constraint can tie a state to an input.
+            return {variable.slot}
         return {slot for slot in variable.needs if slot.role not in (Role.PARAMETER, Role.START)}
 
     def initial_dependencies(self, variable: Variable) -> set[Slot]:

@@ -13,6 +13,7 @@ import numpy as np
 from fmpy.simulation import instantiate_fmu
 
 from fmu_builder import export_fmu
+from support.examples import example
 
 EXCHANGE, STEPPING = "ModelExchange", "CoSimulation"
 KINDS = (EXCHANGE, STEPPING)
@@ -67,6 +68,11 @@ class Exported:
             except Exception as error:
                 error.add_note("\n".join(instance.messages))
                 raise
+
+
+@cache
+def exported_example(name, fmi=2):
+    return Exported(example(name), fmi)
 
 
 class Instance:

@@ -4,12 +4,14 @@
 
 #include "fmu.h"
 
+#define LONGEST_STEP 1e9 /* In seconds. A longer one is a slip, and would never return. */
+
 double fmu_time(Fmu *fmu) { return *backend_get(fmu->backend, ROLE_TIME); }
 
 FmuStatus fmu_step(Fmu *fmu, double from, double size) {
-    if (!isfinite(from + size) || size < 0)
-        return fmu_refuse(fmu, "A step must be finite and go forward, not by %g s from %g s.", size,
-                          from);
+    if (!isfinite(from) || !(size >= 0 && size <= LONGEST_STEP))
+        return fmu_refuse(fmu, "A step must go forward by at most %g s, not by %g s from %g s.",
+                          LONGEST_STEP, size, from);
     /* Importers keep time in sums of steps, in whole nanoseconds or in single precision. The
      * step ends where the importer says, so that their jitter never adds up. */
     double now = fmu_time(fmu), jitter = 1e-9 + 1e-6 * fabs(now) + 1e-2 * size;

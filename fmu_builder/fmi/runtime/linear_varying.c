@@ -126,10 +126,27 @@ static bool try_step(Backend *backend, Piece piece, double time, double h) {
     return error <= 1;
 }
 
+/* Carries the deviation to `end`, within one piece, in at most `budget` steps. */
+static bool cross(Backend *backend, Piece piece, double end, double *budget) {
+    const LinearProgress *progress = &backend->progress;
+    bool fixed = progress->fixed_step > 0;
+    for (double time = progress->time; time < end; --*budget) {
+        double wish = fixed ? progress->fixed_step : progress->step;
+        double count = wish > 0 ? fmax(1, ceil((end - time) / wish - 1e-6)) : 1;
+        double h = (end - time) / count;
+        if (count > *budget || (fixed && !radau(backend, piece, time, h, backend->deviation)))
+            return linear_fail(backend, "The solver cannot get past t = %g s in %g steps. Take "
+                                        "shorter communication steps, or relax the solver's "
+                                        "tolerance or fixed step.", time, MOST_STEPS);
+        if (fixed || try_step(backend, piece, time, h)) time = count > 1 ? time + h : end;
+    }
+    return true;
+}
+
 bool varying_step(Backend *backend, double stop) {
     LinearProgress *progress = &backend->progress;
     if (!varying_covers(backend, stop)) return false;
-    double steps = 0;
+    double budget = MOST_STEPS;
     while (progress->time < stop) {
         double time = progress->time;
         Piece piece = locate(time);
@@ -137,15 +154,7 @@ bool varying_step(Backend *backend, double stop) {
         double end = inside ? piece.stop : stop;
         fill(backend, piece, time);
         linear_subtract_reference(backend);
-        while (time < end) {
-            bool fixed = progress->fixed_step > 0;
-            double wish = fixed ? progress->fixed_step : progress->step > 0 ? progress->step : end - time;
-            double count = fmax(1, ceil((end - time) / wish - 1e-6)), h = (end - time) / count;
-            if (++steps > MOST_STEPS || (fixed && !radau(backend, piece, time, h, backend->deviation)))
-                return linear_fail(backend, "The solver cannot get past t = %g s. Take shorter "
-                                            "steps, or loosen solver.tolerance.", time);
-            if (fixed || try_step(backend, piece, time, h)) time = count > 1 ? time + h : end;
-        }
+        if (!cross(backend, piece, end, &budget)) return false;
         linear_move_time(backend, end);
         fill(backend, piece, end);
         if (!linear_add_reference(backend)) return false;
