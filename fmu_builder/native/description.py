@@ -41,6 +41,8 @@ def describe(system: System, on_parameters: Sequence[bool]) -> dict[str, str]:
         "row_names": [_row_name(row) for row in e.rows],
         "row_units": [row.unit for row in e.rows],
     }
+    starts = [(c.position.name, c.scale, c.position_given) for c in e.coordinates]
+    starts += [(c.rate.name, c.scale, c.rate_given) for c in e.coordinates]
     records = {
         "switch_list": _records(
             "Switch", ((s.description, s.strict, s.time is not None) for s in e.switches)
@@ -51,8 +53,7 @@ def describe(system: System, on_parameters: Sequence[bool]) -> dict[str, str]:
         ),
         "start_list": _records(
             "Start",
-            [(c.position.name, c.scale, c.position_given) for c in e.coordinates]
-            + [(c.rate.name, c.scale, c.rate_given) for c in e.coordinates],
+            ((name, scale, given or name in system.start_overrides) for name, scale, given in starts),
         ),
     }
     return (

@@ -93,7 +93,7 @@ def run_compiled(
     if not library.run_create(byref(run), *defaults, listener):
         raise SimulationError("There is not enough memory to simulate this model.")
     try:
-        for name, value in start.items():
+        for name, value in {**system.start_overrides, **start}.items():
             library.run_hold_start(byref(run), places[name], value)
         good = _drive(library, run, schedule.starts[0], times[-1], solver)
         message = library.run_message(byref(run))

@@ -13,7 +13,7 @@ def sample(clock: ca.SX, expressions: ca.SX, times: np.ndarray) -> np.ndarray:
     """A row of values for each time."""
     values = np.empty((len(times), expressions.numel()))
     if expressions.is_constant() or not values.size:
-        values[:] = np.ravel(ca.DM(expressions)) if values.size else 0
+        values[:] = ca.DM(expressions).full().ravel() if values.size else 0
         return values
     function = ca.Function("sample", [clock], [ca.densify(expressions)]).map(len(times))
     buffer, evaluate = function.buffer()
@@ -75,6 +75,4 @@ def _stepwise_parts(expressions: ca.SX) -> list[ca.SX]:
         pending += [part.dep(index) for index in range(part.n_dep())]
         if part.op() in _STEPWISE:
             parts.append(part)
-        elif part.op() == ca.OP_FMOD:
-            parts.append(ca.floor(part.dep(0) / part.dep(1)))
     return parts

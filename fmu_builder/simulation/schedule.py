@@ -11,7 +11,7 @@ import sympy as sp
 
 from fmu_builder.assembly.equations import Signal
 from fmu_builder.graph.lowering import Lowering
-from fmu_builder.graph.terms import Term, Value, node
+from fmu_builder.graph.terms import Term, Value, apply, node
 from fmu_builder.simulation.jumps import find_jumps, sample
 from fmu_components.errors import ModelError, SimulationError, suggestion, unknown_name
 from fmu_components.values import TIME, scalar
@@ -49,6 +49,19 @@ class _Table(NamedTuple):
         spans = np.where(left == right, 1.0, self.times[right] - self.times[left])
         slopes = (self.values[right] - self.values[left]) / spans
         return self.values[left] + slopes * (starts - self.times[left]), slopes
+
+
+class _Periodic(Lowering):
+    """An input may also use floor, ceiling and Mod, as staircases and sawtooth waves do."""
+
+    def __call__(self, expression: Any) -> Value:
+        if isinstance(expression, sp.Mod):
+            value, period = map(self, expression.args)
+            return value - period * apply("floor", value / period)
+        if isinstance(expression, sp.floor | sp.ceiling):
+            name = "floor" if isinstance(expression, sp.floor) else "ceil"
+            return apply(name, self(expression.args[0]))
+        return super().__call__(expression)
 
 
 def make_schedule(
@@ -131,7 +144,7 @@ def _form(name: str, value: Any, clock: ca.SX, parameters: Mapping[str, float]) 
 
     try:
         expression = scalar(value, "It")
-        return node(Lowering(meaning)(expression))
+        return node(_Periodic(meaning)(expression))
     except (ModelError, TypeError) as error:
         raise SimulationError(f"The input {name!r} cannot be used. {error}") from None
 

@@ -100,8 +100,8 @@ void dynamics_multipliers(Engine *e) {
 static bool fail_not_finite(Engine *e, int state) {
     return engine_fail(e,
                        "At t = %.9g s, the equation of motion of '%s' has no finite solution. Look "
-                       "for a motion that moves no mass, a division by zero, or a function outside "
-                       "its domain.",
+                       "for a motion that moves no mass or grows without bound, a division by zero, "
+                       "or a function outside its domain.",
                        *e->at.time, e->model.state_names[state]);
 }
 

@@ -26,7 +26,7 @@ bool engine_set_tolerance(Engine *e, double tolerance) {
     if (!(tolerance > 0 && tolerance < 1))
         return engine_fail(e, "The tolerance must be between 0 and 1, not %g.", tolerance);
     /* Rounding errors would keep the step from meeting a tighter one. */
-    e->memory->tolerance = greater(tolerance, 1e-14);
+    e->memory->tolerance = greater(tolerance, 1e-13);
     return true;
 }
 

@@ -40,6 +40,9 @@ static double *stage(const Engine *e, const Pair *pair, int index) {
     return index == pair->stages - 1 ? e->next_rate : e->stages + index * e->states;
 }
 
+/* The first stage is kept elsewhere, which leaves its place for the error estimate. */
+static double *error_of(const Engine *e) { return e->stages; }
+
 /* sum += h (weights . stages) */
 static void add_stages(const Engine *e, const Pair *pair, int count, double h, const double *weights,
                        double *sum) {
@@ -47,9 +50,9 @@ static void add_stages(const Engine *e, const Pair *pair, int count, double h, c
         if (weights[j] != 0) dense_add(e->states, h * weights[j], stage(e, pair, j), sum);
 }
 
-/* The last two stages are at the same time, and differ mostly along the fastest mode. For a mode
- * with the eigenvalue s, damped or not, a differs by s^2 times as much as q does. */
-static double fastest_mode(const Engine *e, const double *other_rate) {
+/* The last two stages are at the same time, and differ mostly along any mode that is unstable. If
+ * its eigenvalue is s, damped or not, a differs by s^2 times as much as q does. */
+static double growing_mode(const Engine *e, const double *other_rate) {
     const int positions = e->model.positions;
     double moved = 0, pushed = 0;
     for (int i = 0; i < positions; i++) {
@@ -73,11 +76,31 @@ Attempt explicit_try(Engine *e, double h, bool low_order) {
         if (!dynamics_rate(e, e->memory->solver_time + pair->nodes[i] * h, x, stage(e, pair, i)))
             return attempt;
     }
-    dense_zero(e->states, e->correction);
-    add_stages(e, pair, pair->stages, h, pair->error, e->correction);
-    attempt.error = solver_norm(e, e->states, e->correction);
-    attempt.radius = fastest_mode(e, stage(e, pair, pair->stages - 2));
+    dense_zero(e->states, error_of(e));
+    add_stages(e, pair, pair->stages, h, pair->error, error_of(e));
+    attempt.error = solver_norm(e, e->states, error_of(e));
+    if (e->memory->fixed_step > 0) attempt.radius = growing_mode(e, stage(e, pair, pair->stages - 2));
     return attempt;
+}
+
+/* Where stability limits the step, the error lies along the fastest mode. The Jacobian is applied
+ * to it twice, by differences, so that positions and rates count alike. */
+double explicit_radius(Engine *e) {
+    const int n = e->states;
+    const double t = e->memory->solver_time;
+    double *direction = error_of(e), *base = e->spare_rate, growth = 1;
+    const double length = 1e-7 * solver_norm(e, n, e->model.nominals);
+    if (!dynamics_rate(e, t, e->solver_x, base)) return 0;
+    for (int round = 0; round < 2; round++) {
+        const double size = solver_norm(e, n, direction);
+        if (!(size > 1e-100)) return 0;
+        dense_copy(n, e->solver_x, e->trial);
+        dense_add(n, length / size, direction, e->trial);
+        if (!dynamics_rate(e, t, e->trial, direction)) return 0;
+        dense_add(n, -1, base, direction);
+        growth *= solver_norm(e, n, direction) / length;
+    }
+    return sqrt(growth);
 }
 
 void explicit_segment(Engine *e, double h, bool low_order) {

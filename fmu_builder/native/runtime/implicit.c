@@ -232,7 +232,6 @@ Attempt implicit_try(Engine *e, double h) {
         converged = converge(e, h, &iterations);
         attempt.work +=
             new_jacobian * jacobian_work + new_factors * factor_work + iterations * iteration_work;
-        attempt.radius = s->radius;
 
         /* Renew the Jacobian once the iterations that its age has cost would have paid for it. */
         const bool current = e->linearized[e->knowns] == s->solver_time;

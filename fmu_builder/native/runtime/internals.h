@@ -19,10 +19,11 @@ typedef struct {
     double segment_start, segment_length; /* Of its last step; the length is 0 after a restart. */
     double step, short_step;      /* The next step; the longest for the low-order pair. */
     double last_error, last_event;
+    double noise; /* The rounding error of the rates, which grows near a singular position. */
     double factored_step, radius; /* What the Newton matrices are for; the fastest mode, in 1/s. */
     double contraction, wasted_work; /* Of the Newton iterations. */
     double reach, credit;         /* Explicit step times radius; the work that implicit steps saved. */
-    int method, implicit, stiff_steps, patience, quick_events, known_ranks[2];
+    int method, implicit, unprobed_steps, stiff_steps, patience, quick_events, known_ranks[2];
     int initialized, moved, exchanged; /* Exchanged: the importer integrates, and handles events. */
     int start_due, parameters_changed, inputs_changed, inputs_vary, rate_known, jacobian_known;
 } Memory;
@@ -154,12 +155,13 @@ bool jacobian_of_rates(Engine *e, double *matrix);
  * next_x and next_rate, which is the last evaluation. */
 typedef struct {
     double error;  /* Relative to the tolerance; HUGE_VAL if the step could not be made. */
-    double radius; /* An estimate of the fastest mode, in 1/s. */
+    double radius; /* Of a fixed explicit step: the mode that it excites most, in 1/s. */
     double work;   /* Of an implicit step, in operations. */
     int order;     /* The error is proportional to the step to this power. */
 } Attempt;
 Attempt explicit_try(Engine *e, double h, bool low_order);
 void explicit_segment(Engine *e, double h, bool low_order);
+double explicit_radius(Engine *e); /* After an accepted step. It costs three evaluations. */
 Attempt implicit_try(Engine *e, double h);
 void implicit_segment(Engine *e);
 

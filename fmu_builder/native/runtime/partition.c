@@ -79,6 +79,7 @@ void partition_factor(Partition *p, const Mechanism *m, const double *nonzeros, 
     load(p, m, nonzeros);
     const double convincing = larger(10 * sqrt(violation), SMALLEST_PIVOT);
     p->rank = 0;
+    p->least_pivot = 1;
     /* Holonomic rows go first: only they can correct the positions. */
     for (int kind = 0; kind < 2; kind++) {
         p->holonomic_rank = p->rank;
@@ -89,6 +90,7 @@ void partition_factor(Partition *p, const Mechanism *m, const double *nonzeros, 
                 if (p->largest[i] > pivot && (p->rows[i] >= m->holonomic) == kind)
                     pivot = p->largest[best = i];
             if (best < 0) break;
+            if (pivot < p->least_pivot) p->least_pivot = pivot;
             eliminate(p, m, best);
         }
     }

@@ -7,6 +7,7 @@
 
 typedef struct {
     int rank, holonomic_rank;
+    double least_pivot;
     int *rows, *columns; /* In pivot order: the first `rank` are in use, and dependent. */
     double *factors;     /* rows by rates */
     double *basis;       /* rates by (rates - rank): its columns span the null space of G. */

@@ -1,11 +1,13 @@
 /* One accepted step: its length, and the choice of method. */
 #include "internals.h"
 
+#define STEP_SHARE 0.1 /* Of the tolerance, because the errors of the steps add up. */
 #define SAFETY 0.9
 #define MOST_GROWTH 6.0
 #define MOST_SHRINKING 0.2
-#define STIFF_REACH 1.0  /* Step times radius. Accuracy alone would ask for less than this. */
+#define STIFF_REACH 1.2  /* Step times radius. Accuracy alone would ask for less than this. */
 #define STABLE_REACH 2.5 /* The classical method is stable up to here. */
+#define PROBE_EVERY 24
 #define LEAST_PATIENCE 16
 #define MOST_PATIENCE (1 << 20)
 
@@ -27,9 +29,10 @@ void solver_interpolate(const Engine *e, double t, double *x) {
 /* A rate's error counts relative to its scale and its size. A position's size hardly matters:
  * an angle is no less important after many turns. */
 static void weigh(Engine *e) {
+    const double allowed = greater(STEP_SHARE * e->memory->tolerance, e->memory->noise);
     for (int i = 0; i < e->states; i++) {
         const double size = fabs(e->solver_x[i]) * (i < e->model.positions ? 1e-2 : 1);
-        e->weights[i] = 1 / (e->memory->tolerance * (e->model.nominals[i] + size));
+        e->weights[i] = 1 / (allowed * (e->model.nominals[i] + size));
     }
 }
 
@@ -46,31 +49,32 @@ double solver_evaluation_work(const Engine *e) {
 }
 
 static double first_step(const Engine *e) {
-    const double speed = solver_norm(e, e->states, e->solver_rate) * e->memory->tolerance;
-    return 0.01 / (1 + lesser(speed, 1e6));
+    const double unit = solver_norm(e, e->states, e->model.nominals);
+    return 0.01 / (1 + lesser(1e6, solver_norm(e, e->states, e->solver_rate) / unit));
 }
 
 /* The implicit method gets a trial when stability has limited the explicit one for a while. It
  * stays as long as it does less work than that would have, and each failed trial doubles the wait. */
-static void choose_method(Engine *e, const Attempt *attempt, double h, double advance) {
+static void choose_method(Engine *e, double work, double advance) {
     Memory *s = e->memory;
     if (s->method != ENGINE_AUTOMATIC) return;
     const double explicit_work = (MOST_STAGES - 1) * solver_evaluation_work(e);
     const double n = e->model.rates, stake = explicit_work * (60 + 3 * n);
     if (s->patience < LEAST_PATIENCE) s->patience = LEAST_PATIENCE;
     if (!s->implicit) {
-        if (advance == 0) return;
-        const bool stiff = h * attempt->radius > STIFF_REACH;
-        s->stiff_steps = stiff ? s->stiff_steps + 1 : s->stiff_steps - (s->stiff_steps > 0);
+        if (advance == 0 || ++s->unprobed_steps < PROBE_EVERY) return;
+        const double reach = advance * explicit_radius(e);
+        s->unprobed_steps = 0;
+        s->stiff_steps = reach > STIFF_REACH ? s->stiff_steps + PROBE_EVERY : s->stiff_steps * 3 / 4;
         if (s->stiff_steps < s->patience + n) return;
         s->implicit = true;
         s->jacobian_known = false;
-        s->reach = lesser(h * attempt->radius, 3.3);
+        s->reach = lesser(reach, 3.3);
         s->credit = stake / 2;
         return;
     }
     const double explicit_steps = advance > 0 ? greater(1, advance * s->radius / s->reach) : 0;
-    s->credit += explicit_steps * explicit_work - attempt->work;
+    s->credit += explicit_steps * explicit_work - work;
     if (s->credit > 2 * stake) s->credit = 2 * stake, s->patience = LEAST_PATIENCE;
     if (s->credit >= 0) return;
     s->implicit = false;
@@ -90,13 +94,14 @@ static bool accept(Engine *e, double end, double stop, bool low_order) {
         implicit_segment(e);
     else if (interpolated)
         explicit_segment(e, h, low_order);
-    if (!project(e, end, e->next_x, e->next_rate, true, end == stop ? TIGHT : s->tolerance)) {
+    if (!project(e, end, e->next_x, e->next_rate, true, end == stop ? TIGHT : STEP_SHARE * s->tolerance)) {
         s->segment_length = 0;
         return false;
     }
     dense_copy(e->states, e->next_x, e->solver_x);
     dense_copy(e->states, e->next_rate, e->solver_rate);
     s->solver_time = end;
+    if (e->model.rows > 0) s->noise = 2e-17 / (e->partition.least_pivot * e->partition.least_pivot);
     e->counts.steps++;
     e->counts.implicit_steps += s->implicit;
     return true;
@@ -124,7 +129,7 @@ static bool fixed_step(Engine *e, double horizon) {
             s->implicit = true;
         else if (failed)
             return false;
-        else if (attempt.error * s->tolerance < 1)
+        else if (attempt.error * STEP_SHARE * s->tolerance < 1)
             return accept(e, end, end, true);
     }
     if (s->implicit && implicit_try(e, h).error < HUGE_VAL) return accept(e, end, end, false);
@@ -171,14 +176,14 @@ static bool controlled_step(Engine *e, double stop, double horizon) {
             const double factor = lesser(growth(s, &attempt), retried ? 1 : MOST_GROWTH);
             /* A step that was cut short says little against a longer one. */
             s->step = factor >= 1 || h < 0.1 * s->step ? greater(s->step, h * factor) : h * factor;
-            choose_method(e, &attempt, h, h);
+            choose_method(e, attempt.work, h);
             return true;
         }
         e->counts.rejected_steps++;
         const bool measured = attempt.error > 1 && attempt.error < HUGE_VAL;
         s->step = h * (measured ? greater(MOST_SHRINKING, SAFETY * pow(attempt.error, -1. / attempt.order))
                                 : 0.4);
-        choose_method(e, &attempt, h, 0);
+        choose_method(e, attempt.work, 0);
         if (s->step >= resolution(t)) continue;
         s->step = 0;
         if (e->message[0]) return false;
