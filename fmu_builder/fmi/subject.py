@@ -97,7 +97,8 @@ def _linear_subject(thing: Any, unnamed: str, deviations: bool) -> LinearSubject
     if isinstance(thing, LinearTable):
         return LinearSubject(varying_plant(thing, deviations))
     if _is(thing, "fmu_builder.analysis.trajectory", "TimeVaryingLinear"):
-        return LinearSubject(varying_plant(thing.tabulate(), deviations))
+        plant = varying_plant(thing.tabulate(), deviations)
+        return LinearSubject(plant, thing.system, thing.at(plant.time).point)
     raise ExportError(
         f"Cannot export a {type(thing).__name__} as an FMU. Pass a Model, a result of assemble, "
         "linearize or linearize_along, or a python-control state-space system."

@@ -19,6 +19,9 @@ EXCHANGE, STEPPING = "ModelExchange", "CoSimulation"
 KINDS = (EXCHANGE, STEPPING)
 VERSIONS = (2, 3)
 
+# FMPy sends the messages of every FMI 2 instance to the newest one's logger.
+_MESSAGES, _CALLBACKS = [], []
+
 
 @cache
 def _folder():
@@ -76,16 +79,22 @@ def exported_example(name, fmi=2):
 
 
 class Instance:
-    """`fmu` is FMPy's object, and `messages` all that it has logged."""
+    """`fmu` is FMPy's object, and `messages` all that has been logged since it was made."""
 
     def __init__(self, exported, kind):
-        self.exported, self.kind, self.messages, self.time = exported, kind, [], 0.0
+        self.exported, self.kind, self.time, self._heard = exported, kind, 0.0, len(_MESSAGES)
         self.fmu = instantiate_fmu(
             str(exported.folder), exported.description, kind, logger=self._log
         )
+        _CALLBACKS.append(getattr(self.fmu, "callbacks", None))
 
-    def _log(self, *arguments):
-        self.messages.append(arguments[-1].decode(errors="replace"))
+    @staticmethod
+    def _log(*arguments):
+        _MESSAGES.append(arguments[-1].decode(errors="replace"))
+
+    @property
+    def messages(self):
+        return _MESSAGES[self._heard :]
 
     def _call(self, second, third, *arguments):
         return getattr(self.fmu, second if self.exported.fmi == 2 else third)(*arguments)
