@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
+from numpy.typing import ArrayLike
 
+from fmu_builder.linear.model import Linear
 from fmu_builder.progress import announce
 from fmu_components.errors import LinearizationError
 
@@ -16,6 +18,8 @@ MOST_NUMBERS = 20_000_000
 MOST_PIECES = 20_000
 _SHORTEST = 1e-9
 """As a share of the span. Halving stops here, which is how a jump is located."""
+_NOISE = 1e-7
+"""An error below this that halving does not reduce is rounding in the function itself."""
 
 # The nodes avoid a piece's ends, where the function may jump. The checks lie between and beyond.
 _NODES = chebyshev.chebpts1(DEGREE + 1)
@@ -44,6 +48,27 @@ class Sample(NamedTuple):
         """The fields in order, each matrix row by row."""
         return np.concatenate([np.ravel(field) for field in self])
 
+    @staticmethod
+    def sizes(samples: Sequence["Sample"], scales: np.ndarray) -> "Sample":
+        """Each entry's largest value, but at least a hundredth of what its row typically holds."""
+        most = Sample(*(np.abs(field).max(axis=0) + 1e-100 for field in zip(*samples, strict=True)))
+        moving, seen = (0.01 * (m * scales).max(axis=1, initial=1e-100) for m in (most.A, most.C))
+        rates = np.maximum(most.rates, np.maximum(moving, 1e-4 * scales))
+        return Sample(
+            np.maximum(most.A, np.maximum(moving, 1e-4 * most.rates)[:, None] / scales),
+            np.maximum(
+                most.B,
+                0.01 * (most.B / scales[:, None]).max(axis=0, initial=1e-6) * scales[:, None],
+            ),
+            np.maximum(most.C, np.maximum(seen, 1e-4 * most.outputs)[:, None] / scales),
+            np.maximum(most.D, 0.01 * most.D.max(initial=1e-3)),
+            np.maximum(most.states, 0.01 * scales),
+            np.maximum(most.inputs, 0.01 * most.inputs.max(initial=1e-3)),
+            np.maximum(most.outputs, np.maximum(seen, 1e-4)),
+            rates,
+            np.maximum(most.residual, rates),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class LinearTable:
@@ -60,7 +85,7 @@ class LinearTable:
     times: np.ndarray
     coefficients: np.ndarray
     tolerance: float
-    """The largest error found between the nodes, as a share of each column's size."""
+    """The error allowed between the nodes, as a share of each column's size."""
     period: float | None = None
     """If given, it is times[-1] − times[0], and the table repeats."""
     advance: np.ndarray | None = None
@@ -72,6 +97,12 @@ class LinearTable:
         n, m, p = len(self.states), len(self.inputs), len(self.outputs)
         sizes = [(n, n), (n, m), (p, n), (p, m), (n,), (m,), (p,), (n,), (n,)]
         return dict(zip(Sample._fields, sizes, strict=True))
+
+    def columns(self, times: np.ndarray) -> np.ndarray:
+        """One row for each of these times, which lie within the table."""
+        pieces = np.clip(np.searchsorted(self.times, times, "right"), 1, len(self.times) - 1) - 1
+        s = 2 * (times - self.times[pieces]) / np.diff(self.times)[pieces] - 1
+        return np.einsum("tk,tkj->tj", polynomial.polyvander(s, DEGREE), self.coefficients[pieces])
 
     def evaluate(self, time: float) -> Sample:
         first, last = self.times[0], self.times[-1]
@@ -85,13 +116,47 @@ class LinearTable:
                 f"The table of {self.name!r} covers {first:g} s to {last:g} s, not {time:g} s. "
                 "Tabulate a longer span."
             )
-        piece = min(int(np.searchsorted(self.times, time, "right")), len(self.times) - 1) - 1
-        start, stop = self.times[piece : piece + 2]
-        s = 2 * (time - start) / (stop - start) - 1
-        columns = polynomial.polyval(s, self.coefficients[piece]) + gained
+        columns = self.columns(np.array([time]))[0] + gained
         shapes = list(self.shapes.values())
         parts = np.split(columns, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
         return Sample(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
+
+
+def tabulated(
+    linear: Linear,
+    sample: Callable[[float], Sample],
+    scales: np.ndarray,
+    breakpoints: Sequence[float],
+    knots: ArrayLike,
+    tolerance: float,
+) -> LinearTable:
+    """The table of `sample`, named like `linear`. `scales` holds a typical size for each state."""
+    first, span = breakpoints[0], breakpoints[-1] - breakpoints[0]
+    survey = np.union1d(
+        first + span * (np.arange(32) + 0.5) / 32, np.convolve(breakpoints, [0.5, 0.5], "valid")
+    )
+    sizes = Sample.sizes([sample(time) for time in survey], scales)
+    # Starting from several pieces, a short move within a long span is not overlooked.
+    start = np.union1d(breakpoints, np.linspace(first, breakpoints[-1], 5))
+    start = start[np.diff(start, append=np.inf) > _SHORTEST * span]
+    times, pieces = fit(
+        lambda time: sample(time).flat(), start.tolist(), tolerance, sizes.flat(), knots
+    )
+    names = linear.states, linear.inputs, linear.outputs
+    table = LinearTable(linear.name, *names, linear.units, times, pieces, tolerance)
+    # A piece of the shortest length holds a jump, so compare the pieces on either side of it.
+    whole = np.flatnonzero(np.diff(times) > 4 * _SHORTEST * span)
+    n, m, p = map(len, names)
+    states = pieces[whole][:, :, (n + p) * (n + m) :][:, :, :n].swapaxes(0, 1)
+    jumps = np.abs(polynomial.polyval(-1, states)[1:] - polynomial.polyval(1, states)[:-1])
+    broken = np.argwhere(jumps > max(1e-4, 10 * tolerance) * sizes.states)
+    if broken.size:
+        raise LinearizationError(
+            f"The reference's {linear.states[broken[0, 1]]!r} jumps at t = "
+            f"{times[whole[broken[0, 0] + 1]]:g} s, which takes an impulse that a linear model "
+            "cannot hold. Make the positions and rates continuous."
+        )
+    return table
 
 
 def fit(
@@ -99,26 +164,28 @@ def fit(
     breakpoints: Sequence[float],
     tolerance: float,
     sizes: np.ndarray | float = 1.0,
+    knots: ArrayLike = (),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Times and coefficients, halving each piece until its error is below tolerance · sizes."""
+    """Times and coefficients, halving each piece until its error is below tolerance · sizes.
+
+    A piece that holds some of the `knots`, where the function is less smooth, is cut at one.
+    """
     first, span = breakpoints[0], breakpoints[-1] - breakpoints[0]
-    waiting = list(pairwise(breakpoints))[::-1]
-    times, pieces = [first], []
+    waiting = [(start, stop, np.inf) for start, stop in pairwise(breakpoints)][::-1]
+    times, pieces, knots = [first], [], np.asarray(knots)
     while waiting:
-        start, stop = waiting.pop()
+        start, stop, before = waiting.pop()
         middle, half = (start + stop) / 2, (stop - start) / 2
         values = np.array([function(middle + half * s) for s in _NODES])
         piece = np.linalg.solve(polynomial.polyvander(_NODES, DEGREE), values)
         piece[1:, np.ptp(values, axis=0) == 0] = 0
-        close = all(
-            np.all(
-                np.abs(polynomial.polyval(s, piece) - function(middle + half * s))
-                <= tolerance * sizes
-            )
-            for s in _CHECKS
-        )
-        if not close and half > _SHORTEST * span:
-            waiting += [(middle, stop), (start, middle)]
+        misses = [polynomial.polyval(s, piece) - function(middle + half * s) for s in _CHECKS]
+        error = (np.abs(misses) / np.maximum(sizes, np.abs(values).max(axis=0))).max(initial=0)
+        is_noise = before / 2 < error < _NOISE
+        if error > tolerance and half > _SHORTEST * span and not is_noise:
+            inside = knots[np.abs(knots - middle) < 0.999 * half]
+            cut = inside[len(inside) // 2] if inside.size else middle
+            waiting += [(cut, stop, error), (start, cut, error)]
             continue
         times.append(stop)
         pieces.append(piece)

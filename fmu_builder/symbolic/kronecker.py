@@ -19,6 +19,7 @@ from fmu_builder.symbolic.arguments import (
     size,
     whole_number,
 )
+from fmu_components.component import Quantity
 from fmu_components.errors import ClosedFormError
 
 MOST_ORDER = 100
@@ -103,6 +104,11 @@ class _Function:
         self.scalar = not isinstance(A, sp.MatrixBase | list | tuple | np.ndarray)
         matrix = _matrix([A] if self.scalar else A)
         _require_size(size(matrix))
+        if hidden := matrix.atoms(Quantity) - set(self.variables):
+            raise ClosedFormError(
+                f"{min(symbol.name for symbol in hidden)} is a bare symbol until its model is "
+                "assembled, so its derivatives would read as zero. Use placement_derivative()."
+            )
         # A derivative that is not listed is a variable of its own, and stays as it is.
         kept = {d: d for d in matrix.atoms(sp.Derivative) if d.expr in self.variables}
         self.matrix = matrix.xreplace(kept | dict(zip(self.variables, self.symbols, strict=True)))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from fmu_builder import ClosedFormError, matrix_derivative, taylor
+from fmu_builder import ClosedFormError, RigidBody, matrix_derivative, taylor
 
 x, y, z = sp.symbols("x y z")
 
@@ -90,6 +90,7 @@ def test_an_undefined_function_and_a_symbolic_centre():
         (lambda: taylor("x", x, 0, 1), "SymPy expression"),
         (lambda: matrix_derivative(x, [x, x]), "twice"),
         (lambda: matrix_derivative(x, [2 * x]), "not a variable"),
+        (lambda: matrix_derivative(RigidBody("b", 1).position, x), "placement_derivative"),
         (lambda: matrix_derivative(x, x, 1.5), "whole number"),
         (lambda: matrix_derivative(x, [x, y, z], 20), "limit is 1,000,000"),
     ],

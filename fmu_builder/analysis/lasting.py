@@ -1,0 +1,65 @@
+"""States that determine a constrained mechanism all along a motion."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from fmu_builder.analysis.partition import Partition, choose_partition
+from fmu_builder.assembly.numeric import State
+from fmu_builder.assembly.system import System
+from fmu_builder.numerics.rank import null_space
+from fmu_components.errors import LinearizationError, listing
+
+SURVEY = 129
+"""The number of instants at which a span is looked over."""
+
+
+def lasting_states(
+    system: System, survey: list[State], solved: np.ndarray | None
+) -> list[str] | None:
+    """The positions that were not `solved` for, unless the usual choice somewhere is far better."""
+    choices = []
+    if solved is not None:
+        own = [i for i in range(len(system.positions)) if i not in solved]
+        if len(own) == null_space(system.manifold.jacobian(survey[0])).shape[1]:
+            choices.append((own, own))
+    for state in survey[::16]:
+        with suppress(LinearizationError):
+            partition = choose_partition(system.manifold, state)
+            choices.append((partition.positions.independent, partition.rates.independent))
+    if not choices:
+        return None
+    spaces = [null_space(system.manifold.jacobian(state)) for state in survey]
+    margins = [_margins(spaces, rates).min() for _, rates in choices]
+    positions, rates = next(
+        c for c, m in zip(choices, margins, strict=True) if m >= max(margins) / 20
+    )
+    return [system.positions[i] for i in positions] + [system.rates[i] for i in rates]
+
+
+def require_no_dead_centre(system: System, survey: list[State], partition: Partition) -> None:
+    rates = partition.rates.independent
+    margins = _margins([null_space(system.manifold.jacobian(state)) for state in survey], rates)
+    if margins.min() < 1e-6:
+        raise LinearizationError(
+            f"Near t = {survey[np.argmin(margins)].time:.3g} s the states "
+            f"{listing(system.rates[i] for i in rates)} pass a dead centre, where they do not "
+            "determine the rest. Pass other `states`, or a shorter span."
+        )
+
+
+def _margins(spaces: list[np.ndarray], rates: list[int]) -> np.ndarray:
+    """How well these rates determine the others in each tangent space.
+
+    Across a dead centre the tangent flips through infinity, and the margin is then 0.
+    """
+    margins, last = np.ones(len(spaces)), None
+    for k, space in enumerate(spaces):
+        if not rates or space.shape[1] != len(rates):
+            continue
+        margins[k] = np.linalg.svd(space[rates], compute_uv=False)[-1]
+        tangent = space @ np.linalg.pinv(space[rates])
+        if last is not None and np.linalg.det(last.T @ tangent) <= 0:
+            margins[k] = 0.0
+        last = tangent
+    return margins
