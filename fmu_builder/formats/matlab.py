@@ -37,11 +37,16 @@ def matlab_file(plant: Plant) -> bytes:
         variables[f"{letter}0"] = plant.values(names)
         if kind != "input":
             variables[f"{letter}_drift"] = plant.drifts(names)
+    return mat_file(variables)
+
+
+def mat_file(variables: dict[str, Any]) -> bytes:
     return _HEADER + b"".join(_array(value, name) for name, value in variables.items())
 
 
 def _array(value: Any, name: str = "") -> bytes:
     """Text as a row of characters, a list as a column of cells, a vector as a column."""
+    shape: tuple[int, ...]
     if isinstance(value, str):
         # SciPy cannot read a character that takes two code units, so those are spelled out.
         spelled = "".join(c if ord(c) <= 0xFFFF else f"\\U{ord(c):08x}" for c in value)
@@ -52,9 +57,9 @@ def _array(value: Any, name: str = "") -> bytes:
     else:
         numbers = np.asarray(value, dtype="<f8")
         kind, body = _DOUBLE_CLASS, _element(_DOUBLE, numbers.tobytes(order="F"))
-        shape = (len(numbers), numbers.shape[1]) if numbers.ndim == 2 else (numbers.size, 1)
+        shape = numbers.shape if numbers.ndim > 1 else (numbers.size, 1)
     flags = _element(_UINT32, struct.pack("<II", kind, 0))
-    dimensions = _element(_INT32, struct.pack("<ii", *shape))
+    dimensions = _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
     return _element(_MATRIX, flags + dimensions + _element(_INT8, name.encode()) + body)
 
 

@@ -1,6 +1,10 @@
-"""Users' names in tools that allow fewer characters than we do."""
+"""Users' names, of files and of signals, in tools that allow less than we do."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from fmu_builder.files import PathLike
+from fmu_components.errors import FileError, listing
 
 
 def renamed(
@@ -20,3 +24,16 @@ def renamed(
 def printable(text: str) -> str:
     """The text with control characters spelled out, so that it stays on its line."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that a spreadsheet will show, not run as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def checked_suffix(path: PathLike, suffixes: Sequence[str]) -> str:
+    """The suffix in lower case. Checking it also keeps a slip from overwriting a model file."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes:
+        raise FileError(f"The name '{path}' shows no known format. End it in {listing(suffixes)}.")
+    return suffix

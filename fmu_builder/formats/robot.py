@@ -112,16 +112,18 @@ def read_robot(root: Element) -> Robot:
     return robot
 
 
-def _refuse_xacro(root: Element) -> None:
-    for element in (root, *root.descendants()):
-        values = [value for key, value in element.attributes.items() if key != "filename"]
-        read = element.tag in {*_ATTRIBUTES, *_CHILDREN, "parent", "child"} - {"robot"}
-        unexpanded = read and any("${" in value or "$(" in value for value in values)
+def _refuse_xacro(parent: Element) -> None:
+    """A macro that is left over in a link's looks cannot change its motion, so it may stay."""
+    for element in parent.children:
+        read = element.tag in {*_ATTRIBUTES, *_CHILDREN, "parent", "child"}
+        unexpanded = read and any("${" in v or "$(" in v for v in element.attributes.values())
         if unexpanded or element.tag.startswith("xacro:") or element.tag == "macro":
             raise element.error(
-                "This is xacro that has not been expanded. Run `xacro FILE > robot.urdf`, "
-                "and load the result."
+                f"<{element.tag}> holds xacro that has not been expanded. "
+                "Run `xacro FILE > robot.urdf`, and load the result."
             )
+        if element.tag not in ("visual", "collision", "material"):
+            _refuse_xacro(element)
 
 
 def _new_name(element: Element, taken: dict) -> str:

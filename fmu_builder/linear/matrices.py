@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fmu_components.errors import ModelError, listing
+from fmu_components.errors import LinearizationError, ModelError, listing
 
 
 class StateSpace(NamedTuple):
@@ -34,6 +34,23 @@ class Unavailable:
     """Stands in for matrices that do not exist, and says why."""
 
     reason: str
+
+
+Form = TypeVar("Form", StateSpace, SecondOrder)
+
+
+def available(form: Form | Unavailable) -> Form:
+    if isinstance(form, Unavailable):
+        raise LinearizationError(form.reason)
+    return form
+
+
+def slowest_first(poles: np.ndarray, discrete: bool = False) -> np.ndarray:
+    """The poles as complex numbers, sorted along the last axis."""
+    poles = np.asarray(poles, dtype=complex)
+    with np.errstate(divide="ignore"):
+        speeds = np.abs(np.log(poles) if discrete else poles)
+    return np.take_along_axis(poles, np.lexsort((poles.imag, poles.real, speeds)), axis=-1)
 
 
 def checked_matrix(label: str, entries: ArrayLike, rows: int, columns: int) -> np.ndarray:

@@ -21,11 +21,13 @@ from fmu_builder.linear.matrices import (
     SecondOrder,
     StateSpace,
     Unavailable,
+    available,
     checked_matrix,
     checked_names,
     first_order,
     is_singular,
     pencil,
+    slowest_first,
 )
 from fmu_builder.linear.modes import Mode, named_modes, second_order_motions, state_space_motions
 from fmu_builder.linear.point import OperatingPoint, completed
@@ -165,46 +167,43 @@ class Linear:
 
     @property
     def A(self) -> np.ndarray:
-        return _available(self.state_space).A
+        return available(self.state_space).A
 
     @property
     def B(self) -> np.ndarray:
-        return _available(self.state_space).B
+        return available(self.state_space).B
 
     @property
     def C(self) -> np.ndarray:
-        return _available(self.state_space).C
+        return available(self.state_space).C
 
     @property
     def D(self) -> np.ndarray:
-        return _available(self.state_space).D
+        return available(self.state_space).D
 
     @property
     def mass(self) -> np.ndarray:
-        return _available(self.second_order).mass
+        return available(self.second_order).mass
 
     @property
     def damping(self) -> np.ndarray:
         """Includes the gyroscopic terms."""
-        return _available(self.second_order).damping
+        return available(self.second_order).damping
 
     @property
     def stiffness(self) -> np.ndarray:
         """Includes the constraint forces times the constraints' curvature."""
-        return _available(self.second_order).stiffness
+        return available(self.second_order).stiffness
 
     @property
     def forcing(self) -> np.ndarray:
-        return _available(self.second_order).forcing
+        return available(self.second_order).forcing
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
         """The finite poles in 1/s, slowest first. A discrete model's are in the z plane."""
         poles = np.linalg.eigvals(self.A) if self.finite_poles is None else self.finite_poles
-        poles = np.asarray(poles, dtype=complex)
-        with np.errstate(divide="ignore"):
-            speeds = np.abs(poles if self.sample_time is None else np.log(poles))
-        return poles[np.lexsort((poles.imag, poles.real, speeds))]
+        return slowest_first(poles, discrete=self.sample_time is not None)
 
     def modes(self) -> list[Mode]:
         """One mode for each conjugate pair, real pole and rigid-body motion, slowest first.
@@ -215,7 +214,7 @@ class Linear:
             motions = state_space_motions(self.A, self.sample_time)
             paired = isinstance(self.second_order, SecondOrder)
             return named_modes(motions, self.states, len(self.mass if paired else self.A))
-        motions = second_order_motions(_available(self.second_order), self.eigenvalues)
+        motions = second_order_motions(available(self.second_order), self.eigenvalues)
         return named_modes(motions, self.states[: len(self.mass)], len(self.mass))
 
     def closed_form(self) -> Any:
@@ -237,7 +236,7 @@ class Linear:
 
         legal = renamed([*self.inputs, *self.outputs], lambda name: name.replace(".", "_"))
         return control.StateSpace(
-            *_available(self.state_space),
+            *available(self.state_space),
             self.sample_time or 0,
             states=list(self.states),
             inputs=[legal[name] for name in self.inputs],
@@ -277,7 +276,7 @@ class Linear:
                 f"The order of the reduced model is {order!r}. "
                 f"Give a whole number of states up to the {len(self.states)} of {self.name!r}."
             )
-        small = reduction.METHODS[method](_available(self.state_space), int(order), match_dc)
+        small = reduction.METHODS[method](available(self.state_space), int(order), match_dc)
         wanted = [f"z{index + 1}" for index in range(len(small.A))]
         taken = {*self.point, *self.point.parameters} - (set(self.states) - set(self.outputs))
         states = list(renamed(wanted, str, taken).values())
@@ -327,12 +326,6 @@ class Linear:
     def _require_continuous(self, remedy: str) -> None:
         if self.sample_time is not None:
             raise LinearizationError(f"The linear model {self.name!r} is discrete. {remedy}")
-
-
-def _available(matrices: Any) -> Any:
-    if isinstance(matrices, Unavailable):
-        raise LinearizationError(matrices.reason)
-    return matrices
 
 
 def _checked_period(sample_time: object) -> float:

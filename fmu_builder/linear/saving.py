@@ -8,20 +8,24 @@ from fmu_builder.files import PathLike, write_file
 from fmu_builder.formats.latex import latex_fragment
 from fmu_builder.formats.matlab import matlab_file
 from fmu_builder.formats.modelica import modelica_model
+from fmu_builder.formats.names import checked_suffix
 from fmu_builder.formats.plant import SECOND_ORDER, STATE_SPACE, Plant
 from fmu_builder.linear.matrices import Unavailable
-from fmu_components.errors import FileError, LinearizationError, listing, warn
+from fmu_components.errors import FileError, LinearizationError, warn
 
 if TYPE_CHECKING:
     from fmu_builder.linear.model import Linear
 
 SUFFIXES = (".mat", ".mo", ".json", ".tex")
+WITH_FORMULAS = (".json", ".tex")
 FORMAT = "fmu-builder linear model"
 VERSION = 1
 
 
 def save(linear: "Linear", path: PathLike, closed_form: bool) -> Path:
-    suffix = checked_suffix(path, closed_form)
+    suffix = checked_suffix(path, SUFFIXES)
+    if closed_form and suffix not in WITH_FORMULAS:
+        raise FileError(f"'{path}' cannot hold closed forms. Save them as .tex or .json.")
     if isinstance(linear.state_space, Unavailable):
         if suffix == ".mo" or isinstance(linear.second_order, Unavailable):
             raise LinearizationError(linear.state_space.reason)
@@ -38,15 +42,6 @@ def save(linear: "Linear", path: PathLike, closed_form: bool) -> Path:
             f"'{path}' cannot hold a discrete model. Save the continuous one, or use .mat or .json."
         )
     return write_file(path, modelica_model(plant_of(linear), Path(path).stem))
-
-
-def checked_suffix(path: PathLike, closed_form: bool) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise FileError(f"The name '{path}' shows no known format. End it in {listing(SUFFIXES)}.")
-    if closed_form and suffix not in (".json", ".tex"):
-        raise FileError(f"'{path}' cannot hold closed forms. Save them as .tex or .json.")
-    return suffix
 
 
 def plant_of(linear: "Linear") -> Plant:

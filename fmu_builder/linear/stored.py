@@ -65,7 +65,7 @@ def _linear(document: Any) -> Linear:
         checked_names(key, _entry(document, key, list, of=str))
         for key in ("states", "inputs", "outputs")
     )
-    common = {
+    common: dict[str, Any] = {
         "inputs": inputs,
         "name": _entry(document, "name", str),
         "point": _point(document, states + inputs + outputs),
@@ -74,8 +74,8 @@ def _linear(document: Any) -> Linear:
     half = len(states) // 2
     second = _matrices(document, SECOND_ORDER) if document.keys() & SECOND_ORDER else None
     if second and not document.keys() & STATE_SPACE:
-        names = {"positions": states[:half], "rates": states[half:]}
-        linear = replace(Linear.from_second_order(*second, **names, **common), outputs=outputs)
+        common |= {"positions": states[:half], "rates": states[half:]}
+        linear = replace(Linear.from_second_order(*second, **common), outputs=outputs)
     else:
         period = _entry(document, "sample_time", float, default=None)
         first = _matrices(document, STATE_SPACE)

@@ -94,6 +94,7 @@ HARMLESS = {
         "</link>",
         '<visual><geometry><mesh filename="package://$(arg p)/a.dae"/></geometry></visual></link>',
     ),
+    "macro left in a colour": PENDULUM.replace("</link>", "<visual><xacro:grey/></visual></link>"),
     "vendor tags": with_more(
         '<gazebo reference="bob"><sensor:camera name="eye"/></gazebo>'
         '<transmission><joint name="hinge"/></transmission>',
