@@ -34,6 +34,7 @@ class OperatingDefaults:
     at: dict[str, Scalar] = field(default_factory=dict)
     guess: dict[str, Scalar] = field(default_factory=dict)
     solve_for: tuple[str, ...] | str = ()
+    time: float = 0.0
 
 
 class Model:
@@ -105,10 +106,14 @@ class Model:
         at: Mapping[Any, Scalar] | None = None,
         guess: Mapping[Any, Scalar] | None = None,
         solve_for: Iterable[Any] | str = (),
+        time: float = 0,
     ) -> None:
         """Record the defaults of `equilibrium`. Values may be expressions of parameters."""
         self.operating_defaults = OperatingDefaults(
-            by_name(at, "at"), by_name(guess, "guess"), input_names(solve_for)
+            by_name(at, "at"),
+            by_name(guess, "guess"),
+            input_names(solve_for),
+            number(time, "The time"),
         )
 
     def body(self, name: str) -> Any:

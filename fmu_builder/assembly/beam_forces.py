@@ -3,6 +3,7 @@
 The rules are exact for uniform elements, and good to about 1e-10 for modes.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -159,10 +160,7 @@ class _SpanForces:
         weights = [weight * factor for (_, weight), factor in zip(rule, factors, strict=True)]
         basis = self.span.bases[field.kind]
         samples = list(zip(*(basis.values(eta, order) for eta, _ in rule), strict=True))
-        return [
-            [total(w * (x * y) for w, x, y in zip(weights, a, b, strict=True)) for b in samples]
-            for a in samples
-        ]
+        return [[_integral(weights, a, b) for b in samples] for a in samples]
 
     def _place(self, cell: int, eta: Value) -> tuple[Value, Value]:
         """The distances from the link's root and to the span's free end."""
@@ -231,3 +229,11 @@ class _SpanForces:
         for (_, first), (_, second) in pairwise(steps):
             scope.limit(second - first + 1e-9, moved)
         return steps
+
+
+def _integral(weights: list[Value], a: Sequence[Value], b: Sequence[Value]) -> Value:
+    """Of a·b. Where the shapes are orthogonal it is zero, not the rule's error."""
+    parts = [weight * (x * y) for weight, x, y in zip(weights, a, b, strict=True)]
+    result = total(parts)
+    cancels = isinstance(result, float) and abs(result) < 1e-9 * sum(map(abs, parts))
+    return 0.0 if cancels else result

@@ -10,7 +10,7 @@ import casadi as ca
 import sympy as sp
 
 from fmu_builder.assembly import attitude
-from fmu_builder.assembly.closure import closures
+from fmu_builder.assembly.closure import Closure, closures
 from fmu_builder.assembly.equations import Coordinate, Equations, Signal
 from fmu_builder.assembly.loads import add_loads
 from fmu_builder.assembly.mechanism import Mechanism
@@ -28,19 +28,25 @@ from fmu_components.values import scalar
 
 
 def build_equations(
-    model: Model, cartesian: bool = False, quaternions: bool = False, exact: bool = False
+    model: Model,
+    cartesian: bool = False,
+    quaternions: bool = False,
+    exact: bool = False,
+    like: Equations | None = None,
 ) -> Equations:
-    return _Builder(Mechanism(model, cartesian, quaternions, exact)).equations()
+    """With `like`, the constraint rows are the same as its."""
+    mechanism = Mechanism(model, cartesian, quaternions, exact)
+    add_loads(mechanism)
+    return _Builder(mechanism, closures(mechanism, like.rows if like else None)).equations()
 
 
 class _Builder:
     """Until `_prescribe`, expressions treat prescribed coordinates like any other."""
 
-    def __init__(self, mechanism: Mechanism) -> None:
+    def __init__(self, mechanism: Mechanism, rows: list[Closure]) -> None:
         self.mechanism, self.scope, self.model = mechanism, mechanism.scope, mechanism.model
         scope = self.scope
-        add_loads(mechanism)
-        self.closures = closures(mechanism)
+        self.closures = rows
         self.free = [variable for variable in scope.variables if not variable.slot.known]
         self.prescribed = [variable for variable in scope.variables if variable.slot.known]
         self.v = column(variable.rate for variable in self.free)
@@ -107,6 +113,7 @@ class _Builder:
             recursions=self,
             express=self._express,
             constants=scope.constants,
+            has_decimals=scope.has_decimals,
         )
 
     def residual(self) -> ca.SX:
@@ -178,7 +185,6 @@ class _Builder:
 
     def _lay_out_positions(self) -> None:
         """q and q' = N(q) v."""
-        constant = self.scope.constant
         stored: dict[Variable, Sequence[Value]] = {v: [v.position] for v in self.free}
         rates: dict[Variable, Sequence[Value]] = {v: [v.rate] for v in self.free}
         self._quaternions: dict[Variable, list[Variable]] = {}
@@ -188,7 +194,7 @@ class _Builder:
             stored |= {first: quaternion or vector} | dict.fromkeys(others, ())
             rates |= dict.fromkeys(others, ())
             if quaternion is None:
-                rates[first] = attitude.vector_rate(vector, spin, constant)
+                rates[first] = attitude.vector_rate(vector, spin, self.scope)
             else:
                 rates[first] = attitude.quaternion_rate(quaternion, spin)
                 self._quaternions[first] = group
@@ -329,7 +335,7 @@ class _Builder:
             for first, group in self._quaternions.items():
                 vector = [positions[variable] for variable in group]
                 stored |= dict.fromkeys(group, ())
-                stored[first] = attitude.quaternion_of(vector, self.scope.constant)
+                stored[first] = attitude.quaternion_of(vector, self.scope)
             return column(chain(*stored.values(), rates.values()))
 
         if converted := self.mechanism.converted:

@@ -1,7 +1,7 @@
 """The constraint equations: loop closures, rigid shapes and the model's own constraints."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from fmu_builder.assembly.equations import Row
 from fmu_builder.assembly.mechanism import Mechanism
@@ -22,7 +22,7 @@ class Closure:
     velocity: Value | None = None
 
 
-def closures(mechanism: Mechanism) -> list[Closure]:
+def closures(mechanism: Mechanism, like: Sequence[Row] | None) -> list[Closure]:
     """The holonomic ones first, without those that hold identically."""
     found = [Closure(Row(owner, unit), gap) for owner, unit, gap in mechanism.natural.conditions]
     for joint in mechanism.closing:
@@ -30,6 +30,10 @@ def closures(mechanism: Mechanism) -> list[Closure]:
     for component in mechanism.model.components:
         if isinstance(component, Restraint):
             found += _restrain(mechanism, component)
+    for number, closure in enumerate(found):
+        closure.row = replace(closure.row, number=number)
+    if like is not None:
+        return [found[row.number] for row in like]
     kept = [closure for closure in found if not _is_trivial(closure)]
     return sorted(kept, key=lambda closure: closure.position is None)
 

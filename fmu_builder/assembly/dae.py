@@ -6,9 +6,9 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-import sympy as sp
 
 from fmu_builder.assembly.equations import Equations
+from fmu_builder.assembly.exact import ExactReader
 from fmu_builder.assembly.numeric import Numeric, State
 
 
@@ -67,4 +67,13 @@ def numeric_dae(numeric: Numeric, state: State) -> DAE:
 
 
 def symbolic_dae(exact: Equations, parameters: dict[str, float]) -> DAE:
-    raise NotImplementedError
+    reader = ExactReader(exact, parameters)
+    parts: dict[str, Callable[[], ca.SX]] = {
+        "mass": lambda: exact.mass,
+        "forces": lambda: -exact.bias,
+        "constraints": lambda: exact.position_constraints,
+        "jacobian": lambda: exact.jacobian,
+        "velocity_constraints": lambda: exact.velocity_constraints,
+        "position_rates": lambda: exact.q_rate,
+    }
+    return DAE(lambda name: reader.matrix(parts[name]()))

@@ -62,6 +62,8 @@ class Row:
     """Of its residual, if known."""
     loop: tuple[str, ...] = ()
     """The joints around the loop that it closes."""
+    number: int = 0
+    """Its place among all rows, before those that hold identically were left out."""
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,8 @@ class Equations:
     """Turns SymPy expressions of the model's symbols and frame quantities into a column."""
     constants: dict[Any, Term]
     """In an exact graph, the further symbols that stand for SymPy numbers."""
+    has_decimals: bool
+    """In an exact graph, whether the model gave any of them as a float."""
 
     @cached_property
     def residual(self) -> ca.SX:

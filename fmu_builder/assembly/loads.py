@@ -46,7 +46,7 @@ def _add_joint_springs(mechanism: Mechanism, joint: Joint) -> None:
     if any(move.variables == names for move in mechanism.attitudes):
         # The spring's force is conjugate to r', not to ω.
         vector = [-variable.position for variable in variables[-3:]]
-        pulls[-3:] = attitude.vector_rate(vector, pulls[-3:], scope.constant)
+        pulls[-3:] = attitude.vector_rate(vector, pulls[-3:], scope)
     for variable, pull in zip(variables, pulls, strict=True):
         ledger.add_load(ledger.form(variable.jet), -pull)
 

@@ -5,7 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from fmu_builder.assembly.numeric import Numeric, State
-from fmu_builder.numerics.rank import massless_motions, null_space, pivot_columns, smallest_solution
+from fmu_builder.numerics.rank import (
+    NEGLIGIBLE,
+    massless_motions,
+    null_space,
+    pivot_columns,
+    smallest_solution,
+)
 from fmu_builder.numerics.roots import RootProblem
 from fmu_components.errors import FmuBuilderError, ModelError, listing
 
@@ -67,13 +73,22 @@ class Manifold:
             raise ModelError(self.complaint(left * self.row_scales, "rates", names))
         return numeric.settled(state.changed(numeric.columns.v, rates))
 
-    def dependent(self, matrix: np.ndarray, preference: np.ndarray | float = 1.0) -> list[int]:
+    @property
+    def rolling_preference(self) -> np.ndarray:
+        """A wheel's travel should follow from its spin, and not the other way round."""
+        if len(self.numeric.rows.position_constraints) == len(self.row_scales):
+            return np.ones(len(self.numeric.scales))
+        return np.where(self.numeric.angles, 1.0, 10.0)
+
+    def dependent(
+        self, matrix: np.ndarray, preference: np.ndarray, tolerance: float = NEGLIGIBLE
+    ) -> list[int]:
         """The coordinates to solve for: the best conditioned, and not those that users think in."""
         numeric = self.numeric
         weights = 1 + 1e-3 * np.linspace(0, 1, len(numeric.coordinates))
         for flag, factor in _DEPENDENCE.items():
             weights[numeric.mask(flag)] *= factor
-        return pivot_columns(matrix, weights * preference)
+        return pivot_columns(matrix, weights * preference, tolerance)
 
     def massless(self, mass: np.ndarray, motions: np.ndarray) -> str | None:
         """Names a combination of the columns of `motions` that moves no mass, if there is one.

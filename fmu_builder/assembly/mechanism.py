@@ -160,7 +160,7 @@ class Mechanism:
             case Attitude(names):
                 variables, stored = [scope.positions[name] for name in names], self.attitudes[move]
                 vector = [variable.position for variable in variables]
-                quaternion = stored or attitude.quaternion_of(vector, scope.constant)
+                quaternion = stored or attitude.quaternion_of(vector, scope)
                 rotation = attitude.rotation_of(quaternion, unit=stored is None)
                 return [Tumbling(rotation, [variable.jet for variable in variables])]
             case Station(link, x):
@@ -175,7 +175,7 @@ class Mechanism:
             return None
         owner = self.scope.positions[move.variables[0]].owner
         stored = [symbol(f"{owner}.quaternion.{part}") for part in "wxyz"]
-        vector = attitude.vector_of(stored, self.scope.constant)
+        vector = attitude.vector_of(stored, self.scope)
         for name, value in zip(move.variables, vector, strict=True):
             self.scope.positions[name].position = value
         return stored

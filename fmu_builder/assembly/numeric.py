@@ -68,16 +68,18 @@ class Numeric:
         self.inputs, self.outputs = equations.inputs, equations.output_signals
         self.variables, self.parameters = equations.variable_signals, equations.parameters
         self.scales, self.length = equations.scales, equations.length
+        self.total_mass = equations.total_mass
         self.negligible_inertia = 1e-15 * equations.total_mass * equations.length**2
         self.columns = Columns(*_ranges(equations, Columns._fields))
         self.rows = Rows(*_ranges(equations, Rows._fields))
         x, stack = stacked(equations)
         self.size = x.numel()
-        self.uses_time = bool(stack.numel() and ca.depends_on(stack, equations.t))
+        self.uses_time = any(ca.is_equal(name, equations.t) for name in ca.symvar(stack))
         self.switches = [switch.description for switch in equations.switches]
+        self.timed = [switch.time is not None for switch in equations.switches]
         self.limits = [(limit.message, limit.fatal) for limit in equations.limits]
         arguments = [x, equations.t, equations.p, equations.modes]
-        self._graph: Any = arguments, stack
+        self._graph: Any = [ca.vertcat(x, equations.t), equations.p, equations.modes], stack
         self._stack = Interpreted(arguments, stack)
         self._margins = Interpreted(
             arguments, _joined([limit.margin for limit in equations.limits])
@@ -116,7 +118,13 @@ class Numeric:
 
     def jacobian(self, state: State, columns: np.ndarray) -> np.ndarray:
         """Of the stack, with respect to these entries of x."""
-        return self._derivative(columns, state.x, state.time, state.p, state.modes)
+        return self._derivative(columns, np.append(state.x, state.time), state.p, state.modes)
+
+    def rate(self, state: State, motion: np.ndarray) -> np.ndarray:
+        """The time derivative of the stack, where that of x is `motion`."""
+        moving = np.flatnonzero(motion)
+        columns = self.jacobian(state, np.append(moving, self.size))
+        return np.asarray(columns @ np.append(motion[moving], 1.0))
 
     def indicators(self, state: State) -> np.ndarray:
         return self._indicators(state.x, state.time, state.p, state.modes)

@@ -69,6 +69,7 @@ class Scope:
         self.modes: list[Term] = []
         self.limits: list[Limit] = []
         self.constants: dict[sp.Expr, Term] = {}
+        self.has_decimals = False
         self.quantity: Callable[[Quantity], Value]
         self._defaults = {sp.Symbol(n): sp.Float(d.value) for n, d in model.parameters.items()}
         self._modes: dict[tuple[sp.Expr, bool | None], Term] = {}
@@ -86,7 +87,8 @@ class Scope:
         """In an exact graph a number such as 1/3 is a symbol, so that it is never rounded."""
         if not self.exact:
             return _real(number)
-        exact = exactly(sp.sympify(number))
+        exact = exactly(number)
+        self.has_decimals |= not exact.is_Integer and number.has(sp.Float)
         if exact.has(sp.Float) or exact.is_Integer:
             return _real(exact)
         if exact not in self.constants:

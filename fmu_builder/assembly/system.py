@@ -45,11 +45,11 @@ class _Graphs:
     def stored(self) -> Equations:
         if not any(isinstance(part, Spherical | Free) for part in self.model.components):
             return self.equations
-        return build_equations(self.model, self.cartesian, quaternions=True)
+        return build_equations(self.model, self.cartesian, quaternions=True, like=self.equations)
 
     @cached_property
     def exact(self) -> Equations:
-        return build_equations(self.model, self.cartesian, exact=True)
+        return build_equations(self.model, self.cartesian, exact=True, like=self.equations)
 
     @cached_property
     def numeric(self) -> Numeric:
@@ -67,6 +67,8 @@ class System:
     ) -> None:
         self._graphs = graphs
         self.model, self.name = graphs.model, graphs.model.name
+        self.converted = graphs.cartesian
+        """Whether its rigid bodies were given natural coordinates."""
         self.parameters = parameters
         self.start_overrides = starts
         """Start values that replace the model's, by the name of their variable."""
@@ -192,7 +194,7 @@ class System:
         placed = numeric.state(state.x[: 2 * len(self.positions)], state.p, time)
         inputs = state.x[numeric.columns.u]
         placed = numeric.settled(replace(placed, time=time).changed(numeric.columns.u, inputs))
-        if numeric.mask("internal").any() and not self._graphs.cartesian:
+        if numeric.mask("internal").any() and not self.converted:
             # A body's hidden third vector has to be found from its other coordinates.
             return self.manifold.closed(placed, ~numeric.mask("internal"))
         return placed

@@ -1,0 +1,177 @@
+"""Linearization on the constraints, by the implicit function theorem.
+
+It holds at any state, in equilibrium or not. The same code runs on floats and on the polynomials
+of a closed form, so it only adds, multiplies and calls `solve`.
+
+With the independent positions s and rates w, everything is a matrix on X = (δs, δw, δu, δw').
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fmu_builder.analysis.partition import Partition
+from fmu_builder.assembly.numeric import Numeric, State
+
+Solve = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Block = Callable[[str, str], np.ndarray]
+"""The derivative of a part of the stack, such as "residual", by a part of x, such as "q"."""
+
+
+def numeric_blocks(numeric: Numeric, state: State) -> Block:
+    jacobian = numeric.jacobian(state, np.arange(numeric.size))
+    return lambda rows, columns: jacobian[
+        np.ix_(getattr(numeric.rows, rows), getattr(numeric.columns, columns))
+    ]
+
+
+@dataclass
+class Reduction:
+    block: Block
+    partition: Partition
+    inputs: int
+    solve: Solve = np.linalg.solve
+    dtype: type = float
+
+    def __post_init__(self) -> None:
+        positions, rates = self.partition.positions, self.partition.rates
+        sizes = [len(positions.independent), len(rates.independent), self.inputs]
+        ends = np.cumsum([0, *sizes, sizes[1]])
+        self.s, self.w, self.u, self.w_rate = (np.arange(*ends[i : i + 2]) for i in range(4))
+        self.width = int(ends[-1])
+        self._count = len(positions.independent) + len(positions.dependent)
+        self._changes: dict[str, np.ndarray] = {"u": self._selection(self.inputs, None, self.u)}
+        for name, split, own, equations in (
+            ("q", positions, self.s, "position_constraints"),
+            ("v", rates, self.w, "velocity_constraints"),
+            ("a", rates, self.w_rate, "acceleration_constraints"),
+        ):
+            change = self._changes[name] = self._selection(self._count, split.independent, own)
+            if split.dependent:
+                own_block = self.block(equations, name)[np.ix_(split.rows, split.dependent)]
+                change[split.dependent] = -self.solve(own_block, self._chain(equations)[split.rows])
+
+    def change(self, part: str) -> np.ndarray:
+        """δq, δv or δa."""
+        return self._changes[part]
+
+    @property
+    def tangent(self) -> np.ndarray:
+        """T: the rates that each independent rate brings."""
+        return self._changes["v"][:, self.w]
+
+    @cached_property
+    def kinematics(self) -> np.ndarray:
+        """δs'."""
+        return self._chain("q_rate")[self.partition.positions.independent]
+
+    @cached_property
+    def dynamics(self) -> np.ndarray:
+        """Tᵀ δ(M a + c − f − Gᵀλ), which is zero. T removes δλ; λ δG stays."""
+        if not self.partition.rates.dependent:
+            return self._unbalanced[self.partition.rates.independent]
+        return np.asarray(self.tangent.T @ self._unbalanced)
+
+    @cached_property
+    def outputs(self) -> np.ndarray:
+        """δy."""
+        rates, direct = self.partition.rates, self._chain("outputs")
+        through = self.block("outputs", "multipliers")[:, rates.rows]
+        if not through.any():
+            return direct
+        carrying = self.block("velocity_constraints", "v")[np.ix_(rates.rows, rates.dependent)]
+        return np.asarray(
+            direct + through @ self.solve(carrying.T, self._unbalanced[rates.dependent])
+        )
+
+    @property
+    def mass(self) -> np.ndarray:
+        """Tᵀ M T."""
+        return self.dynamics[:, self.w_rate]
+
+    @cached_property
+    def first_order(self) -> np.ndarray:
+        """(A B) over all independent coordinates. It needs a regular mass matrix."""
+        known = self.width - len(self.w_rate)
+        accelerations = -self.solve(self.mass, self.dynamics[:, :known])
+        return np.vstack([self.kinematics[:, :known], accelerations])
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """(C D) over all independent coordinates."""
+        known, felt = self.width - len(self.w_rate), self.outputs[:, self.w_rate]
+        if not felt.any():
+            return self.outputs[:, :known]
+        return np.asarray(self.outputs[:, :known] + felt @ self.first_order[self.w])
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The states, as columns of X."""
+        return np.concatenate(
+            [self.s[: self.partition.positions.kept], self.w[: self.partition.rates.kept]]
+        )
+
+    @property
+    def dropped(self) -> np.ndarray:
+        return np.setdiff1d(np.concatenate([self.s, self.w]), self.kept)
+
+    @cached_property
+    def kept_dynamics(self) -> np.ndarray:
+        """The rows of the kept rates, with the dropped rates' accelerations eliminated."""
+        count = self.partition.rates.kept
+        own, other = self.dynamics[:count], self.dynamics[count:]
+        coupling = own[:, self.w_rate[count:]]
+        if not coupling.any():
+            return own
+        return np.asarray(own - coupling @ self.solve(other[:, self.w_rate[count:]], other))
+
+    @property
+    def kept_rows(self) -> np.ndarray:
+        """The kinematics and the dynamics of the states."""
+        return np.vstack([self.kinematics[: self.partition.positions.kept], self.kept_dynamics])
+
+    def second_order(self) -> tuple[np.ndarray, ...]:
+        """M, C, K and F for the kept positions, which must pair with the kept rates.
+
+        δs' = P δs + Q δw, where Q is 1 and P is 0 except for an attitude. Then δw = Q⁻¹ (δs' −
+        P δs), and Q⁻ᵀ makes the rows conjugate to δs.
+        """
+        count = self.partition.positions.kept
+        s, w, w_rate = self.s[:count], self.w[:count], self.w_rate[:count]
+        rows, rates = self.kept_dynamics, self.kinematics[:count]
+        mass, damping, stiffness, forcing = (
+            rows[:, w_rate],
+            rows[:, w],
+            rows[:, s],
+            -rows[:, self.u],
+        )
+        identity = self._selection(count, None, w)[:, w]
+        if not ((rates[:, w] - identity).any() or rates[:, s].any()):
+            return mass, damping, stiffness, forcing
+        inverse, drift = self.solve(rates[:, w], identity), rates[:, s]
+        mass, damping = mass @ inverse, damping @ inverse
+        matrices = mass, damping - mass @ drift, stiffness - damping @ drift, forcing
+        return tuple(inverse.T @ matrix for matrix in matrices)
+
+    @cached_property
+    def _unbalanced(self) -> np.ndarray:
+        return self._chain("residual")
+
+    def _chain(self, equations: str) -> np.ndarray:
+        """The change in these equations, through the changes that are known so far."""
+        blocks = [(self.block(equations, part), change) for part, change in self._changes.items()]
+        result = np.zeros((len(blocks[0][0]), self.width), dtype=self.dtype)
+        for block, change in blocks:
+            if self.dtype is float:
+                result += block @ change
+                continue
+            for k, column in zip(*np.nonzero(change), strict=True):  # Mostly a selection.
+                result[:, column] += block[:, k] * change[k, column]
+        return result
+
+    def _selection(self, count: int, rows: list[int] | None, columns: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((count, self.width), dtype=self.dtype)
+        matrix[np.arange(count) if rows is None else rows, columns] = 1
+        return matrix

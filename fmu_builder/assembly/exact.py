@@ -1,0 +1,133 @@
+"""A System's exact graph, read in SymPy at chosen values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import sympy as sp
+
+from fmu_builder.assembly.equations import Equations
+from fmu_builder.graph.algebra import Algebra
+from fmu_builder.graph.replay import replay
+from fmu_builder.graph.tape import record
+from fmu_builder.graph.terms import column
+from fmu_components.values import TIME
+
+_LONGEST_RATIO = 10**6
+
+
+class ExactReader:
+    """`x` holds a SymPy expression for each entry of (q, v, a, λ, u); by default, its own symbol.
+
+    `values` are numbers for the parameters, and for any other symbols that have them. They settle
+    signs and conditions. `modes` fixes the switches; otherwise their conditions do.
+    """
+
+    def __init__(
+        self,
+        equations: Equations,
+        values: Mapping[Any, float],
+        x: Sequence[Any] | None = None,
+        time: Any = TIME,
+        modes: np.ndarray | None = None,
+    ) -> None:
+        self.equations, self.modes = equations, modes
+        self.algebra = Algebra(
+            {sp.Symbol(n) if isinstance(n, str) else n: v for n, v in values.items()}
+        )
+        self.symbols = ca.vcat(
+            [equations.q, equations.v, equations.a, equations.multipliers, equations.u]
+        )
+        self.x = list(own_symbols(equations) if x is None else x)
+        self.time = time
+
+    def polynomials(self, expression: ca.SX, by: ca.SX | None = None) -> np.ndarray:
+        """The matrix itself, or the Jacobian of a column `by` a column of symbols."""
+        equations = self.equations
+        shape = expression.shape if by is None else (expression.numel(), by.numel())
+        result = np.zeros(shape, dtype=object)
+        if not result.size:
+            return result
+        if self.modes is not None and len(self.modes):
+            expression = ca.substitute(expression, equations.modes, ca.SX(self.modes))
+        expression = equations.live(expression)
+        # Zeros go in first: most of the graph folds away before it is differentiated.
+        zeros = [self.symbols[i] for i, value in enumerate(self.x) if not _nonzero(value)]
+        if by is not None:
+            varied = {symbol.element_hash() for symbol in ca.vertsplit(by)}
+            expression = _at_zero(expression, [z for z in zeros if z.element_hash() not in varied])
+            expression = ca.jacobian(expression, by)
+        expression = _at_zero(expression, zeros)
+        constants = equations.constants
+        tape = record(
+            [self.symbols, equations.t, equations.p, column(constants.values())], [expression]
+        )
+        parameters = [sp.Symbol(signal.name) for signal in equations.parameters]
+        (entries,) = replay(tape, [self.x, [self.time], parameters, list(constants)], self.algebra)
+        for i, j, entry in zip(*expression.sparsity().get_triplet(), entries, strict=True):
+            result[i, j] = entry
+        return result
+
+    def matrix(self, expression: ca.SX, by: ca.SX | None = None) -> sp.Matrix:
+        """As `polynomials`, in SymPy and with a new budget."""
+        self.algebra.spent = 0
+        return self.tidy(self.polynomials(expression, by))
+
+    def tidy(self, polynomials: np.ndarray) -> sp.Matrix:
+        entries = [self.shown(entry) for entry in polynomials.flat]
+        return sp.Matrix(*polynomials.shape, entries)
+
+    def shown(self, polynomial: Any) -> sp.Expr:
+        """Ratios stay, but a factor that came from a decimal, as 9.81, goes back to being one."""
+        expression = self.algebra.expression(polynomial)
+        if not self.equations.has_decimals:
+            return expression
+        factor, rest = expression.as_coeff_Mul()
+        decimal = factor.is_Rational and factor.q % 5 == 0 and 10**12 % factor.q == 0
+        longest = max((max(abs(r.p), r.q) for r in rest.atoms(sp.Rational)), default=1)
+        if longest > (100 if decimal else _LONGEST_RATIO):
+            return _in_floats(expression)
+        if decimal or (factor.is_Rational and max(abs(factor.p), factor.q) > _LONGEST_RATIO):
+            return sp.Mul(sp.Float(float(factor)), rest, evaluate=not rest.is_Add)
+        return expression
+
+
+def own_symbols(equations: Equations) -> list[sp.Symbol]:
+    """For (q, v, a, λ, u)."""
+    coordinates = equations.coordinates
+    names = [c.position.name for c in coordinates] + [c.rate.name for c in coordinates]
+    names += [f"der({c.rate.name})" for c in coordinates]
+    names += [f"{row.owner}.multiplier{index + 1}" for index, row in enumerate(equations.rows)]
+    return [sp.Symbol(name) for name in names + [signal.name for signal in equations.inputs]]
+
+
+def _in_floats(expression: sp.Expr) -> sp.Expr:
+    """With the largest coefficient of each sum scaled to one."""
+    parts = []
+    for factor in sp.Mul.make_args(expression):
+        base, exponent = factor.as_base_exp()
+        if base.is_Add and exponent.is_Integer:
+            terms = [term.as_coeff_Mul() for term in base.args]
+            largest = max(abs(c) for c, _ in terms)
+            scaled = [
+                (sp.sign(c) if abs(c) == largest else float(c / largest)) * t for c, t in terms
+            ]
+            parts += [sp.Float(float(largest)) ** exponent, sp.Add(*scaled) ** exponent]
+        else:
+            parts.append(sp.Float(float(factor)) if factor.is_Rational else factor)
+    product = sp.Mul(*(part for part in parts if not part.is_Number))
+    factor = sp.Mul(*(part for part in parts if part.is_Number))
+    return product if abs(factor - 1) < 1e-15 else factor * product
+
+
+def _nonzero(value: Any) -> bool:
+    return value != 0 if isinstance(value, sp.Basic) else bool(value)
+
+
+def _at_zero(expression: ca.SX, symbols: list[ca.SX]) -> ca.SX:
+    return (
+        ca.substitute(expression, ca.vcat(symbols), ca.SX.zeros(len(symbols)))
+        if symbols
+        else expression
+    )
