@@ -11,7 +11,7 @@ from fmu_builder.assembly.equations import Equations
 from fmu_builder.assembly.system import System
 from fmu_builder.native.description import describe
 from fmu_builder.native.expressions import Expressions
-from fmu_builder.native.program import Program, flatten, hoist
+from fmu_builder.native.program import Program, flatten, hoist, share_reciprocals
 from fmu_builder.native.routines import write_routine
 from fmu_builder.native.tables import tabulate
 from fmu_builder.native.text import c_array, runtime_sources
@@ -64,7 +64,8 @@ def _generate(equations: Equations) -> _Code:
     expressions = Expressions(equations)
     columns = expressions.routines | expressions.tapes
     hoisted, rest = hoist(
-        flatten([expressions.point], list(columns.values())), expressions.parameters
+        share_reciprocals(flatten([expressions.point], list(columns.values()))),
+        expressions.parameters,
     )
     programs = dict(zip(columns, rest, strict=True)) | {"hoisted": hoisted}
     size = len(programs["dynamics"].operations())
@@ -94,7 +95,12 @@ def _generate(equations: Equations) -> _Code:
     tapes = [*expressions.tapes, "hoisted"]
     fields |= {name: f"&generated_{name}" for name in tapes}
     entries.append("".join(f"extern const Tape generated_{name};\n" for name in tapes))
-    tables = "\n".join(tabulate(programs[name]).source(f"generated_{name}") for name in tapes)
+    tables = "\n".join(
+        tabulate(programs[name], expressions.varying.get(name, range(0))).source(
+            f"generated_{name}"
+        )
+        for name in tapes
+    )
     files = _routine_files([part for routine in routines.values() for part in routine.parts])
     files["generated_tapes.c"] = _file(
         "tables for the interpreter", ["elementary.h", "tape.h"], tables

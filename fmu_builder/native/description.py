@@ -53,7 +53,10 @@ def describe(system: System, on_parameters: Sequence[bool]) -> dict[str, str]:
         ),
         "start_list": _records(
             "Start",
-            ((name, scale, given or name in system.start_overrides) for name, scale, given in starts),
+            (
+                (name, scale, given or name in system.start_overrides)
+                for name, scale, given in starts
+            ),
         ),
     }
     return (

@@ -1,5 +1,6 @@
 """What the engine evaluates, in the order that runtime/mechanism.h lays down."""
 
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 import casadi as ca
@@ -49,18 +50,24 @@ class Expressions:
     def __init__(self, equations: Equations) -> None:
         e = equations
         gain = ca.SX.sym("gain")
-        moving = column(e.q, e.v, e.u, e.t, gain, e.modes, e.kick)
-        self.point = column(moving, e.a, e.multipliers, e.p, e.start)
-        self.solved = range(moving.numel(), moving.numel() + e.a.numel() + len(e.rows))
-        """Where a and λ are in the point."""
-        self.parameters = range(self.solved.stop, self.solved.stop + e.p.numel())
+        parts = (
+            column(e.q, e.v, e.u),
+            column(e.a, e.multipliers),
+            column(e.t, gain, e.modes, e.kick),
+            column(e.p),
+            column(e.start),
+        )
+        self.point = column(*parts)
+        ends = accumulate((part.numel() for part in parts), initial=0)
+        knowns, self.solved, _, self.parameters, starts = starmap(range, pairwise(ends))
 
         pull = stabilization(e)
         q_rate = e.q_rate + gain * pull.position_rates
         self.recursive = e.accelerations is not None
         self.mass = self.constraint = ca.SX(0, 0)
         if e.accelerations is not None:
-            dynamics = motion = column(q_rate, e.accelerations)
+            motion = column(e.accelerations)
+            dynamics = column(q_rate, motion)
         else:
             self.mass = ca.triu(e.mass)
             gamma = closure = ca.SX(0, 1)
@@ -71,7 +78,7 @@ class Expressions:
             residuals = column(e.position_constraints, e.velocity_constraints)
             nonzeros = self.mass.nz[:], self.constraint.nz[:]
             dynamics = column(q_rate, -e.bias, gamma, residuals, *nonzeros)
-            motion = column(q_rate, e.residual, closure)
+            motion = column(e.residual, closure)
 
         conditions = (s.indicator if s.time is None else s.time for s in e.switches)
         self.routines = {
@@ -86,9 +93,17 @@ class Expressions:
         self.tapes = {
             "defaults": column(e.start_defaults),
             "placing": _placing(e),
+            "kinematics": column(q_rate),
             "motion": motion,
             "readings": column(e.outputs, e.variables),
         }
+        self.varying = {
+            "placing": starts if e.rows else range(0),
+            "kinematics": knowns,
+            "motion": knowns,
+            "readings": range(self.solved.stop),
+        }
+        """The places in the point that each tape has derivatives by."""
 
 
 def _placing(e: Equations) -> ca.SX:

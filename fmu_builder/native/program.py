@@ -1,5 +1,6 @@
 """Tapes whose arguments are one flat array, and the pieces that can be cut from them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -51,6 +52,26 @@ def flatten(arguments: Sequence[ca.SX], results: Sequence[ca.SX]) -> list[Progra
         ("input", offsets[step[1]] + step[2]) if step[0] == "input" else step for step in tape.steps
     ]
     return [Program(offsets[-1], steps, ends) for ends in tape.results]
+
+
+def share_reciprocals(programs: Sequence[Program]) -> list[Program]:
+    """Divide once by what several steps divide by, and multiply in those steps instead."""
+    old = programs[0].steps
+    uses = Counter(step[2] for step in old if step[0] == "div")
+    steps: list[Step] = []
+    places: list[int] = []
+    reciprocals: dict[int, int] = {}
+    for step in old:
+        if step[0] == "div" and uses[step[2]] > 1:
+            if step[2] not in reciprocals:
+                reciprocals[step[2]] = len(steps)
+                steps.append(("inv", places[step[2]]))
+            step = ("mul", places[step[1]], reciprocals[step[2]])
+        elif step[0] not in LEAVES:
+            step = (step[0], *(places[operand] for operand in step[1:]))
+        places.append(len(steps))
+        steps.append(step)
+    return [Program(p.argument_count, steps, [places[k] for k in p.results]) for p in programs]
 
 
 def hoist(programs: Sequence[Program], fixed: range) -> tuple[Program, list[Program]]:

@@ -1,6 +1,7 @@
 """Runs a nonlinear model on the compiled engine, through driver.c."""
 
 import ctypes
+import struct
 import time
 from collections.abc import Mapping
 from ctypes import byref, c_bool, c_char_p, c_double, c_int, c_void_p
@@ -16,7 +17,7 @@ from fmu_builder.native.codegen import model_sources
 from fmu_builder.native.compiler import build_library
 from fmu_builder.native.description import default_values
 from fmu_builder.native.program import flatten
-from fmu_builder.native.tables import tabulate
+from fmu_builder.native.tables import Table, tabulate
 from fmu_builder.progress import announce
 from fmu_builder.simulation.result import Result, Statistics
 from fmu_builder.simulation.schedule import Schedule
@@ -36,19 +37,12 @@ class Solver:
     fixed_step: float | None
 
 
-class _Tape(ctypes.Structure):
-    _fields_ = (
-        *((name, c_int) for name in ("arguments", "constant_count", "step_count", "result_count")),
-        *((name, c_void_p) for name in ("constants", "steps", "results")),
-    )
-
-
 class _Run(ctypes.Structure):
     _fields_ = (
         ("piece_count", c_int),
         ("piece", c_int),
         *((name, c_void_p) for name in ("starts", "lasts", "values", "slopes")),
-        ("formulas", _Tape),
+        ("formulas", c_void_p),
         ("work", c_void_p),
         ("time_count", c_int),
         ("recorded", c_int),
@@ -144,26 +138,26 @@ class _Arrays(list[np.ndarray]):
         self.append(np.ascontiguousarray(values, dtype=kind))
         return int(self[-1].ctypes.data)
 
+    def tape(self, table: Table) -> int:
+        """The address of a C `Tape`: its counts, then its pointers."""
+        pointers = [self.address(table.constants)]
+        pointers += [self.address(indices, c_int) for indices in table.indices.values()]
+        packed = struct.pack(
+            f"{len(table.counts)}i{len(pointers)}P", *table.counts.values(), *pointers
+        )
+        return self.address(list(packed), ctypes.c_ubyte)
+
 
 def _prepare(schedule: Schedule, times: np.ndarray, records: np.ndarray, kept: _Arrays) -> _Run:
     table = tabulate(flatten([schedule.clock], [schedule.formulas])[0])
-    counts = len(table.constants), len(table.steps) // 3
-    formulas = _Tape(
-        table.argument_count,
-        *counts,
-        len(table.results),
-        kept.address(table.constants),
-        kept.address(table.steps, c_int),
-        kept.address(table.results, c_int),
-    )
     return _Run(
         piece_count=len(schedule.starts),
         starts=kept.address(schedule.starts),
         lasts=kept.address(schedule.lasts),
         values=kept.address(schedule.values),
         slopes=kept.address(schedule.slopes),
-        formulas=formulas,
-        work=kept.address(np.zeros(table.argument_count + sum(counts))),
+        formulas=kept.tape(table),
+        work=kept.address(np.zeros(1 + len(table.constants) + table.counts["step_count"])),
         time_count=len(times),
         times=kept.address(times),
         records=records.ctypes.data,

@@ -12,7 +12,7 @@ typedef struct {
      * its start to the next one's, and the formulas are never read past its `last` instant. */
     int piece_count, piece;
     const double *starts, *lasts, *values, *slopes;
-    Tape formulas;
+    const Tape *formulas;
     double *work;
 
     int time_count, recorded;
@@ -27,7 +27,7 @@ static void read_inputs(void *context, double t, double *inputs) {
     const Run *run = context;
     const size_t first = (size_t)run->piece * run->inputs;
     const double inside = lesser(t, run->lasts[run->piece]), elapsed = t - run->starts[run->piece];
-    tape_evaluate(&run->formulas, &inside, inputs, run->work);
+    tape_evaluate(run->formulas, &inside, inputs, run->work);
     for (int i = 0; i < run->inputs; i++)
         inputs[i] += run->values[first + i] + run->slopes[first + i] * elapsed;
 }

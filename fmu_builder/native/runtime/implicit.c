@@ -29,7 +29,7 @@ static const double CUBIC[9] = {10.048809399827414, -1.382142733160748, 1. / 3,
                                 -25.62959144707664, 10.296258113743303, -8. / 3,
                                 15.580782047249224, -8.914115380582556, 10. / 3};
 
-static const double *jacobian_column(const Engine *e, int state) {
+static double *jacobian_column(const Engine *e, int state) {
     return e->newton.jacobian + (size_t)state * e->states;
 }
 
@@ -52,15 +52,22 @@ static double spectral_radius(Engine *e) {
 static bool differentiate(Engine *e) {
     Memory *s = e->memory;
     dynamics_place(e, s->solver_time, e->solver_x);
-    if (s->jacobian_known)
-        dense_copy(e->knowns + 1, e->linearized, e->point);
-    else
-        dense_copy(e->knowns + 1, e->point, e->linearized);
+    if (!s->jacobian_known) {
+        dense_copy(e->knowns, e->point, e->linearized);
+        s->linearized_time = s->solver_time;
+    }
+    dense_copy(e->knowns, e->linearized, e->point);
+    *e->at.time = s->linearized_time;
     e->newton.factored_step = 0;
     e->newton.has_jacobian = false;
     if (!dynamics_solve(e, e->spare_rate)) return false;
     dynamics_multipliers(e);
-    if (!jacobian_of_rates(e, e->newton.jacobian)) return false;
+    jacobian_of_rates(e);
+    for (int j = 0; j < e->states; j++) {
+        double *column = jacobian_column(e, j);
+        for (int i = 0; i < e->states; i++) column[i] = e->exact.matrix[i * e->knowns + j];
+        if (!dense_finite(e->states, column)) return jacobian_fail(e, j);
+    }
     if (!s->jacobian_known) s->factored_step = 0, s->radius = spectral_radius(e);
     s->jacobian_known = e->newton.has_jacobian = true;
     return true;
@@ -216,9 +223,11 @@ static double estimate_error(Engine *e, double h) {
 
 Attempt implicit_try(Engine *e, double h) {
     Memory *s = e->memory;
+    const Tape *motion = e->model.motion;
     const double n = e->model.rates, evaluation = solver_evaluation_work(e);
-    const double jacobian_work = e->model.motion->step_count * (20. + e->states) + 50 * n * n +
-                                 (e->model.recursive ? 0 : 2 * n * n * n);
+    const double jacobian_work = 2. * motion->step_count + 50 * n * n +
+                                 motion->sums_length * (2 + motion->result_count / 4.) +
+                                 (e->model.recursive ? 0 : 4 * n * n * n);
     const double factor_work = 2 * n * n * n + 30 * n * n, iteration_work = 3 * evaluation + 20 * n * n;
     Attempt attempt = {HUGE_VAL, 0, evaluation, 4};
     for (bool converged = false; !converged;) {
@@ -234,7 +243,7 @@ Attempt implicit_try(Engine *e, double h) {
             new_jacobian * jacobian_work + new_factors * factor_work + iterations * iteration_work;
 
         /* Renew the Jacobian once the iterations that its age has cost would have paid for it. */
-        const bool current = e->linearized[e->knowns] == s->solver_time;
+        const bool current = s->linearized_time == s->solver_time;
         s->wasted_work = current ? 0 : s->wasted_work + greater(iterations - 2, 0) * iteration_work;
         if (!converged && current) return attempt;
         if (!converged || s->wasted_work > jacobian_work + factor_work) s->jacobian_known = false;

@@ -18,7 +18,7 @@ typedef struct {
     double solver_time;           /* The solver may be ahead of `time`. */
     double segment_start, segment_length; /* Of its last step; the length is 0 after a restart. */
     double step, short_step;      /* The next step; the longest for the low-order pair. */
-    double last_error, last_event;
+    double last_error, last_event, linearized_time;
     double noise; /* The rounding error of the rates, which grows near a singular position. */
     double factored_step, radius; /* What the Newton matrices are for; the fastest mode, in 1/s. */
     double contraction, wasted_work; /* Of the Newton iterations. */
@@ -33,13 +33,12 @@ enum {
     FRESH_POINT = 1,       /* The point holds them. */
     FRESH_SOLUTION = 2,    /* The point holds their a, and the factors are theirs. */
     FRESH_MULTIPLIERS = 4, /* It holds their lambda too. */
-    FRESH_MOTION_TAPE = 8,
-    FRESH_READINGS_TAPE = 16,
-    FRESH_WORKSPACE = 31, /* Any other evaluation overwrites the above. */
-    FRESH_DERIVATIVES = 32,
-    FRESH_OUTPUTS = 64,
-    FRESH_VARIABLES = 128,
-    FRESH_JACOBIAN = 256
+    FRESH_WORKSPACE = 7,   /* Any other evaluation overwrites the above. */
+    FRESH_DERIVATIVES = 8,
+    FRESH_OUTPUTS = 16,
+    FRESH_VARIABLES = 32,
+    FRESH_RATE_ROWS = 64, /* Of the exact Jacobian. */
+    FRESH_READING_ROWS = 128
 };
 
 /* Gives the inputs at any time, in place of the polynomials. */
@@ -47,7 +46,7 @@ typedef void InputSource(void *context, double time, double *inputs);
 
 struct Engine {
     Mechanism model;
-    int states, knowns, point_size;
+    int states, knowns;
     EngineWarning *warning;
     void *warning_context;
     InputSource *source;
@@ -66,12 +65,12 @@ struct Engine {
     double *input_terms;  /* INPUT_TERMS derivatives of each input at input_time, from order 0. */
     double *solver_x, *solver_rate;
     double *segment;      /* Five coefficients of the states over the last step, lowest first. */
-    double *linearized;   /* The states, inputs and time of the Newton matrices. */
+    double *linearized;   /* The states and inputs of the Newton matrices. */
 
     /* The point, and its parts. */
     double *point;
     struct {
-        double *inputs, *time, *gain, *modes, *kicks, *a, *lambda, *parameters, *starts, *hoisted;
+        double *inputs, *a, *lambda, *time, *gain, *modes, *kicks, *parameters, *starts, *hoisted;
     } at;
 
     /* The results of `dynamics` where it is not recursive, and their factors. */
@@ -87,9 +86,7 @@ struct Engine {
     double *stages, *trial, *next_x, *next_rate, *weights;
 
     struct {
-        double *motion_work, *readings_work, *seeds, *tangents, *column;
-        double *matrix; /* Column by column. */
-        int *levels;    /* For each group of columns: 0 if stale, 1 with x', 2 with readings. */
+        double *matrix, *partials, *column, *work;
     } exact;
     struct {
         double *jacobian, *real, *complex, *unknowns, *residual, *reduced;
@@ -148,8 +145,9 @@ double events_next_time(Engine *e);
 bool events_handle(Engine *e); /* Settles, kicks and projects the present state. */
 bool limits_check(Engine *e, bool parameters_only); /* At the point. */
 
-/* jacobian.c. After dynamics_solve and dynamics_multipliers: x' by x, column by column. */
-bool jacobian_of_rates(Engine *e, double *matrix);
+/* jacobian.c. After dynamics_solve and dynamics_multipliers: the first rows of exact.matrix. */
+void jacobian_of_rates(Engine *e);
+bool jacobian_fail(Engine *e, int known);
 
 /* explicit.c and implicit.c. Each tries one step from the solver's state. It leaves the result in
  * next_x and next_rate, which is the last evaluation. */

@@ -1,42 +1,49 @@
-/* Exact derivatives, TAPE_LANES columns at a time.
+/* Exact derivatives by the knowns (x, inputs), in one matrix with a row for each of
+ *
+ *     q', a, lambda, outputs, variables.
  *
  * Where the accelerations come from a solve, so do their derivatives: with r the residual of the
  * equations of motion and c = G a + gamma,  M da = -dr + transpose(G) dlambda  and  G da = -dc. */
 #include "internals.h"
 
-enum { STALE, WITH_RATES, WITH_READINGS };
+static double *row_of(const Engine *e, int row) { return e->exact.matrix + (size_t)row * e->knowns; }
 
-static double *seeds_of(Engine *e, const double *part) {
-    return e->exact.seeds + TAPE_LANES * (part - e->point);
+static void differentiate(Engine *e, const Tape *tape, double *rows) {
+    tape_linearize(tape, e->point, NULL, e->exact.work);
+    tape_jacobian(tape, 0, tape->varying_count, rows, e->exact.work);
 }
 
-static int lanes_from(int first, int count) {
-    return count - first < TAPE_LANES ? count - first : TAPE_LANES;
-}
-
-/* Fills the x' part of `lanes` columns, `stride` apart, and leaves the seeds for the readings. */
-static void sweep_motion(Engine *e, int first, int lanes, double *columns, int stride) {
+void jacobian_of_rates(Engine *e) {
     const Mechanism *m = &e->model;
-    const int n = m->rates;
-    double *force = e->exact.column, *target = force + n, *lambda = target + m->rows;
-    dense_zero((int)(seeds_of(e, e->at.parameters) - e->exact.seeds), e->exact.seeds);
-    for (int lane = 0; lane < lanes; lane++) e->exact.seeds[TAPE_LANES * (first + lane) + lane] = 1;
-    tape_forward(m->motion, e->exact.seeds, e->exact.tangents, e->exact.motion_work);
-
-    for (int lane = 0; lane < lanes; lane++) {
-        const double *tangents = e->exact.tangents + lane;
-        double *column = columns + (size_t)lane * stride, *a = column + m->positions;
-        for (int i = 0; i < e->states; i++) column[i] = tangents[TAPE_LANES * i];
-        if (!m->recursive) {
-            for (int i = 0; i < n + m->rows; i++) force[i] = -tangents[TAPE_LANES * (m->positions + i)];
-            dynamics_respond(e, force, target, a, lambda);
-        }
-        for (int i = 0; i < n; i++) seeds_of(e, e->at.a)[TAPE_LANES * i + lane] = a[i];
-        for (int i = 0; i < m->rows; i++) seeds_of(e, e->at.lambda)[TAPE_LANES * i + lane] = lambda[i];
+    const int count = m->rates + m->rows;
+    double *rows = row_of(e, m->positions), *load = e->exact.column, *response = load + count;
+    e->counts.jacobians++;
+    e->fresh &= ~(unsigned)(FRESH_RATE_ROWS | FRESH_READING_ROWS);
+    differentiate(e, m->kinematics, row_of(e, 0));
+    differentiate(e, m->motion, rows);
+    for (int j = 0; j < e->knowns && !m->recursive; j++) {
+        for (int i = 0; i < count; i++) load[i] = -rows[i * e->knowns + j];
+        dynamics_respond(e, load, load + m->rates, response, response + m->rates);
+        for (int i = 0; i < count; i++) rows[i * e->knowns + j] = response[i];
     }
 }
 
-static bool fail_not_differentiable(Engine *e, int known) {
+/* Readings may also depend on the knowns through a and lambda. */
+static void jacobian_of_readings(Engine *e) {
+    const Mechanism *m = &e->model;
+    const int width = m->readings->varying_count;
+    differentiate(e, m->readings, e->exact.partials);
+    for (int i = 0; i < m->readings->result_count; i++) {
+        const double *partials = e->exact.partials + (size_t)i * width;
+        double *row = row_of(e, e->states + m->rows + i);
+        dense_copy(e->knowns, partials, row);
+        for (int k = e->knowns; k < width; k++)
+            if (partials[k] != 0)
+                dense_add(e->knowns, partials[k], row_of(e, m->positions + k - e->knowns), row);
+    }
+}
+
+bool jacobian_fail(Engine *e, int known) {
     return engine_fail(e,
                        "At t = %.9g s, the model has no finite derivative with respect to '%s'. "
                        "Look for a square root of zero, such as a spring of zero length.",
@@ -45,14 +52,17 @@ static bool fail_not_differentiable(Engine *e, int known) {
                                          : e->model.input_names[known - e->states]);
 }
 
-bool jacobian_of_rates(Engine *e, double *matrix) {
-    const int n = e->states;
-    e->counts.jacobians++;
-    tape_linearize(e->model.motion, e->point, NULL, e->exact.motion_work);
-    for (int first = 0; first < n; first += TAPE_LANES)
-        sweep_motion(e, first, lanes_from(first, n), matrix + (size_t)first * n, n);
-    for (int j = 0; j < n; j++)
-        if (!dense_finite(n, matrix + (size_t)j * n)) return fail_not_differentiable(e, j);
+static bool refresh(Engine *e, bool readings) {
+    if (!(e->fresh & FRESH_RATE_ROWS)) {
+        if (!engine_load(e, e->model.recursive ? FRESH_POINT : FRESH_MULTIPLIERS)) return false;
+        jacobian_of_rates(e);
+        e->fresh |= FRESH_RATE_ROWS;
+    }
+    if (readings && !(e->fresh & FRESH_READING_ROWS)) {
+        if (!engine_load(e, FRESH_MULTIPLIERS)) return false;
+        jacobian_of_readings(e);
+        e->fresh |= FRESH_READING_ROWS;
+    }
     return true;
 }
 
@@ -60,51 +70,20 @@ static int unknown_count(const Engine *e, bool readings) {
     return e->states + (readings ? e->model.readings->result_count : 0);
 }
 
-static bool fill_group(Engine *e, int group, bool readings) {
-    const Mechanism *m = &e->model;
-    const int first = group * TAPE_LANES, lanes = lanes_from(first, e->knowns);
-    const int stride = unknown_count(e, true);
-    double *columns = e->exact.matrix + (size_t)first * stride;
-    if (!engine_load(e, FRESH_MULTIPLIERS)) return false;
-    if (!(e->fresh & FRESH_MOTION_TAPE))
-        tape_linearize(m->motion, e->point, NULL, e->exact.motion_work);
-    e->fresh |= FRESH_MOTION_TAPE;
-    sweep_motion(e, first, lanes, columns, stride);
-    if (readings) {
-        if (!(e->fresh & FRESH_READINGS_TAPE))
-            tape_linearize(m->readings, e->point, NULL, e->exact.readings_work);
-        e->fresh |= FRESH_READINGS_TAPE;
-        tape_forward(m->readings, e->exact.seeds, e->exact.tangents, e->exact.readings_work);
-        for (int lane = 0; lane < lanes; lane++)
-            for (int i = 0; i < m->readings->result_count; i++)
-                columns[lane * stride + e->states + i] = e->exact.tangents[TAPE_LANES * i + lane];
-    }
-    e->exact.levels[group] = readings ? WITH_READINGS : WITH_RATES;
-    return true;
-}
-
-static const double *column_of(Engine *e, int known, bool readings) {
-    if (!(e->fresh & FRESH_JACOBIAN)) {
-        if (!engine_prepare(e)) return NULL;
-        for (int group = 0; group <= e->knowns / TAPE_LANES; group++) e->exact.levels[group] = STALE;
-        e->fresh |= FRESH_JACOBIAN;
-    }
-    if (e->exact.levels[known / TAPE_LANES] < (readings ? WITH_READINGS : WITH_RATES) &&
-        !fill_group(e, known / TAPE_LANES, readings))
-        return NULL;
-    return e->exact.matrix + (size_t)known * unknown_count(e, true);
+static const double *row_of_unknown(const Engine *e, int unknown) {
+    return row_of(e, unknown < e->states ? unknown : unknown + e->model.rows);
 }
 
 bool engine_directional(Engine *e, bool readings, const double *knowns, double *unknowns) {
     const int count = unknown_count(e, readings);
+    if (!refresh(e, readings)) return false;
     dense_zero(count, unknowns);
     for (int j = 0; j < e->knowns; j++) {
-        if (knowns[j] == 0) continue;
-        if (!(fabs(knowns[j]) < HUGE_VAL)) return engine_fail(e, "A seed must be finite.");
-        const double *column = column_of(e, j, readings);
-        if (!column) return false;
-        dense_add(count, knowns[j], column, unknowns);
-        if (!dense_finite(count, unknowns)) return fail_not_differentiable(e, j);
+        const double seed = knowns[j];
+        if (seed == 0) continue;
+        if (!(fabs(seed) < HUGE_VAL)) return engine_fail(e, "A seed must be finite.");
+        for (int i = 0; i < count; i++) unknowns[i] += seed * row_of_unknown(e, i)[j];
+        if (!dense_finite(count, unknowns)) return jacobian_fail(e, j);
     }
     return true;
 }
@@ -112,11 +91,11 @@ bool engine_directional(Engine *e, bool readings, const double *knowns, double *
 bool engine_adjoint(Engine *e, bool readings, const double *unknowns, double *knowns) {
     const int count = unknown_count(e, readings);
     if (!dense_finite(count, unknowns)) return engine_fail(e, "A seed must be finite.");
-    for (int j = 0; j < e->knowns; j++) {
-        const double *column = column_of(e, j, readings);
-        if (!column) return false;
-        knowns[j] = dense_dot(count, column, unknowns);
-        if (!dense_finite(1, knowns + j)) return fail_not_differentiable(e, j);
-    }
+    if (!refresh(e, readings)) return false;
+    dense_zero(e->knowns, knowns);
+    for (int i = 0; i < count; i++)
+        if (unknowns[i] != 0) dense_add(e->knowns, unknowns[i], row_of_unknown(e, i), knowns);
+    for (int j = 0; j < e->knowns; j++)
+        if (!(fabs(knowns[j]) < HUGE_VAL)) return jacobian_fail(e, j);
     return true;
 }

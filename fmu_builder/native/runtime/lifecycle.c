@@ -37,25 +37,23 @@ static void lay_out_memory(Engine *e, Arena *a) {
     e->solver_x = numbers(a, e->states);
     e->solver_rate = numbers(a, e->states);
     e->segment = numbers(a, 5 * e->states);
-    e->linearized = numbers(a, e->knowns + 1);
+    e->linearized = numbers(a, e->knowns);
     e->memory_size = a->used - first;
 }
 
 static void lay_out_point(Engine *e, Arena *a) {
     const Mechanism *m = &e->model;
-    const size_t first = a->used;
     e->point = numbers(a, e->states);
     e->at.inputs = numbers(a, m->inputs);
+    e->at.a = numbers(a, m->rates);
+    e->at.lambda = numbers(a, m->rows);
     e->at.time = numbers(a, 1);
     e->at.gain = numbers(a, 1);
     e->at.modes = numbers(a, m->switches);
     e->at.kicks = numbers(a, m->kicks);
-    e->at.a = numbers(a, m->rates);
-    e->at.lambda = numbers(a, m->rows);
     e->at.parameters = numbers(a, m->parameters);
     e->at.starts = numbers(a, m->starts);
     e->at.hoisted = numbers(a, m->hoisted->result_count);
-    e->point_size = (int)((a->used - first) / sizeof(double));
 }
 
 static void lay_out_dynamics(Engine *e, Arena *a) {
@@ -116,13 +114,11 @@ static void lay_out_matrices(Engine *e, Arena *a) {
     e->start.base = numbers(a, starts);
     e->start.free = numbers(a, starts);
 
-    e->exact.levels = integers(a, e->knowns / TAPE_LANES + 1);
-    e->exact.seeds = numbers(a, TAPE_LANES * (size_t)e->point_size);
-    e->exact.tangents = numbers(a, TAPE_LANES * most(m->motion->result_count, readings));
-    e->exact.column = numbers(a, n + 2 * rows);
-    e->exact.motion_work = numbers(a, tape_derivative_work(m->motion));
-    e->exact.readings_work = numbers(a, tape_derivative_work(m->readings));
-    e->exact.matrix = numbers(a, (states + readings) * e->knowns);
+    const size_t work = most(tape_derivative_work(m->motion), tape_derivative_work(m->readings));
+    e->exact.work = numbers(a, most(work, tape_derivative_work(m->kinematics)));
+    e->exact.column = numbers(a, 2 * (n + rows));
+    e->exact.matrix = numbers(a, (states + rows + readings) * e->knowns);
+    e->exact.partials = numbers(a, readings * m->readings->varying_count);
 
     e->newton.unknowns = numbers(a, 3 * states);
     e->newton.residual = numbers(a, 3 * states);

@@ -5,7 +5,7 @@
  *
  * Every routine and tape reads one array, the point, which holds in this order:
  *
- *     q, v, inputs, time, gain, modes, kicks, a, lambda, parameters, starts, hoisted
+ *     q, v, inputs, a, lambda, time, gain, modes, kicks, parameters, starts, hoisted
  *
  * With a gain of 1, q' and gamma include terms that pull back toward the constraints. */
 #ifndef MECHANISM_H
@@ -60,9 +60,10 @@ struct Mechanism {
     const Tape *hoisted;  /* The work that depends on parameters alone. */
     const Tape *defaults; /* The model's start values, for these parameters. */
     const Tape *placing;  /* From the starts: q, v, phi, psi. */
-    /* q', then a if recursive, and otherwise M a - force - transpose(G) lambda and G a + gamma. */
-    const Tape *motion;
-    const Tape *readings; /* Outputs, then variables. */
+    /* These have derivatives by q, v and the inputs. */
+    const Tape *kinematics; /* q' */
+    const Tape *motion;     /* a if recursive; else M a - force - transpose(G) lambda, G a + gamma. */
+    const Tape *readings;   /* Outputs, then variables. It has them by a and lambda too. */
 
     const double *parameter_defaults, *start_defaults, *input_defaults;
     const double *nominals;      /* Of each state. Those of v are also the coordinates' scales. */
