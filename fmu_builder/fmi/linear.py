@@ -28,7 +28,7 @@ def describe_linear(plant: LinearPlant, settings: Settings) -> Description:
     n, m, p = len(plant.states), len(plant.inputs), len(plant.outputs)
     discrete = plant.sample_time is not None
     sizes = {
-        Role.PARAMETER: len(plant.parameters) + len(plant.held),
+        Role.PARAMETER: len(plant.settings),
         Role.START: n,
         Role.INPUT: m,
         Role.STATE: 0 if discrete else n,
@@ -53,7 +53,10 @@ def describe_linear(plant: LinearPlant, settings: Settings) -> Description:
         *_dynamics(plant, parameters),
         *(
             Variable(
-                fmi_name(signal.name), Slot(Role.PARAMETER, i), signal.unit, start=signal.value
+                fmi_name(signal.name),
+                Slot(Role.PARAMETER, i),
+                signal.unit,
+                start=float(signal.value),
             )
             for i, signal in enumerate(plant.parameters)
         ),
@@ -87,11 +90,9 @@ def _dynamics(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]
     pace = "discrete" if discrete else "continuous"
     # A discrete state is no known of the standard's, so only initialization depends on it.
     knowns = slots({Role.START if discrete else Role.STATE: n, Role.INPUT: len(plant.inputs)})
-    drifting = (plant.sample.rates != 0) & (not plant.deviations)
-    timed = plant.pattern[:, :n] @ drifting | (plant.table is not None)
-    timed[n:] |= (plant.output_rates != 0) & (not plant.deviations)
-    if plant.held and not plant.deviations:
-        timed |= any(name in plant.recipe.rates for name in plant.held)
+    drifting = plant.moving & (not plant.deviations)
+    timed = plant.pattern[:, :n] @ drifting[:n] | (plant.table is not None)
+    timed[n:] |= drifting[n:]
     needs = [
         parameters | {knowns[j] for j in np.flatnonzero(row)} | ({TIME} if moves else set())
         for row, moves in zip(plant.pattern, timed, strict=True)
@@ -118,9 +119,7 @@ def _dynamics(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]
             plant.units.get(name, ""),
             is_output=name in same,
             pace=pace,
-            needs=parameters
-            | {Slot(Role.START, i)}
-            | ({TIME} if drifting[i] or plant.table else set()),
+            needs=parameters | {Slot(Role.START, i)} | ({TIME} if drifting[i] else set()),
         )
         for i, name in enumerate(plant.states)
         if not (discrete and name in same)
@@ -131,14 +130,13 @@ def _dynamics(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]
 def _is_its_state(plant: LinearPlant, name: str) -> bool:
     """Whether the output of this name is the state of this name."""
     n, row, column = len(plant.states), plant.outputs.index(name), plant.states.index(name)
-    if plant.recipe is not None or plant.table is not None:
+    if plant.relinearization is not None or plant.table is not None:
         return True  # They come from a model, in which a name has one meaning.
     unit = np.eye(1, n + len(plant.inputs), column)[0]
     return np.allclose([*plant.sample.C[row], *plant.sample.D[row]], unit, rtol=0, atol=1e-12)
 
 
 def _point(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]:
-    values = plant.numbers()[plant.pattern.size :]
     variables = []
     for name, entry in plant.point_entries().items():
         variable = Variable(
@@ -149,11 +147,12 @@ def _point(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]:
             needs=parameters,
         )
         if name in plant.held:
+            place = len(plant.parameters) + plant.held.index(name)
             variable = replace(
                 variable,
-                slot=Slot(Role.PARAMETER, len(plant.parameters) + plant.held.index(name)),
+                slot=Slot(Role.PARAMETER, place),
                 description="Held while the operating point is found",
-                start=float(values[entry]),
+                start=float(plant.settings[place]),
                 needs=frozenset(),
             )
         variables.append(variable)
@@ -182,7 +181,7 @@ def _notes(plant: LinearPlant) -> list[str]:
             "The matrices read as matrices.A[i,j], and so on for B, C and D, counted from 1. "
             f"The states are, in order: {', '.join(plant.states) or 'none'}."
         )
-    if plant.recipe is not None:
+    if plant.relinearization is not None:
         notes.append(
             "After a change of a parameter or of a held op. value, the FMU finds the new "
             "operating point and matrices at initialization. Start values and inputs that were "

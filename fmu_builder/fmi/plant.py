@@ -2,18 +2,34 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fmu_builder.analysis.table import LinearTable, Sample
-from fmu_builder.assembly.equations import Signal
 from fmu_builder.formats.names import renamed
 from fmu_builder.linear.model import Linear
 from fmu_components.errors import ExportError
 
+if TYPE_CHECKING:
+    import casadi as ca
+
+    from fmu_builder.analysis.recipe import Recipe
+    from fmu_builder.assembly.equations import Signal
+
 MOST_STATES = 2000
 """Of states plus four times the inputs, which is the order of the matrix exponential."""
+
+
+@dataclass(frozen=True, eq=False)
+class Relinearization:
+    recipe: "Recipe"
+    parameters: tuple["Signal", ...]
+    """The model's, with their exported values. The recipe's held values follow them."""
+    point: "ca.SX"
+    """Of the recipe's (z, s): the plant's numbers after the matrices."""
+    is_position: np.ndarray
+    """For each entry of z."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +45,14 @@ class LinearPlant:
     output_rates: np.ndarray
     pattern: np.ndarray
     """The entries of [A B; C D] that can be nonzero, at any time and for any parameters."""
+    moving: np.ndarray
+    """Likewise, the states and outputs whose reference can move."""
     deviations: bool
     others: dict[str, float] = field(default_factory=dict)
     """The part of the operating point that is no state, input or output."""
     sample_time: float | None = None
     table: LinearTable | None = None
-    recipe: Any = None
-    parameters: tuple[Signal, ...] = ()
-    held: tuple[str, ...] = ()
-    """The names in the operating point that are parameters too."""
+    relinearization: Relinearization | None = None
 
     def __post_init__(self) -> None:
         if len(self.states) + 4 * len(self.inputs) > MOST_STATES:
@@ -51,6 +66,20 @@ class LinearPlant:
                 f"The linear model {self.name!r} holds a number that is not finite. Check its "
                 "matrices and its operating point."
             )
+
+    @property
+    def parameters(self) -> tuple["Signal", ...]:
+        return self.relinearization.parameters if self.relinearization else ()
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        """The names in the operating point that are parameters too."""
+        return self.relinearization.recipe.held if self.relinearization else ()
+
+    @property
+    def settings(self) -> np.ndarray:
+        """The defaults of the parameters and then of the held values."""
+        return self.relinearization.recipe.settings if self.relinearization else np.zeros(0)
 
     def numbers(self) -> np.ndarray:
         """In the order of `Plant` in runtime/linear.h."""
@@ -82,6 +111,7 @@ def constant_plant(linear: Linear, deviations: bool) -> LinearPlant:
         sample=Sample(A, B, C, D, x, u, y, rates, np.zeros_like(x)),
         output_rates=output_rates,
         pattern=np.block([[A, B], [C, D]]) != 0,
+        moving=np.concatenate([rates, output_rates]) != 0,
         deviations=deviations,
         others={name: value for name, value in linear.point.items() if name not in signals},
         sample_time=linear.sample_time,
@@ -103,6 +133,7 @@ def varying_plant(table: LinearTable, deviations: bool) -> LinearPlant:
         sample=table.evaluate(time),
         output_rates=np.zeros(p),
         pattern=np.block([[A.reshape(n, n), B.reshape(n, m)], [C.reshape(p, n), D.reshape(p, m)]]),
+        moving=np.ones(n + p, dtype=bool),
         deviations=deviations,
         table=table,
     )

@@ -92,8 +92,12 @@ def _linear_subject(thing: Any, unnamed: str, deviations: bool) -> LinearSubject
     if _is(thing, "control", "LTI"):
         thing = from_control(thing, unnamed)
     if isinstance(thing, Linear):
-        system = getattr(thing.origin, "system", None)
-        return LinearSubject(constant_plant(thing, deviations), system, thing.point)
+        plant, system = constant_plant(thing, deviations), getattr(thing.origin, "system", None)
+        if system is not None:
+            from fmu_builder.fmi.relinearization import with_parameters
+
+            plant = with_parameters(plant, thing)
+        return LinearSubject(plant, system, thing.point)
     if isinstance(thing, LinearTable):
         return LinearSubject(varying_plant(thing, deviations))
     if _is(thing, "fmu_builder.analysis.trajectory", "TimeVaryingLinear"):

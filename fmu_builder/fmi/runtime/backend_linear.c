@@ -12,7 +12,7 @@ static const LinearModel *const model = &generated_linear;
 static bool is_discrete(void) { return model->sample_time > 0; }
 
 static size_t mark_count(void) {
-    return (size_t)(model->parameters + model->states + model->inputs);
+    return (size_t)input_place(model->inputs);
 }
 
 /* Points the arrays into `numbers`, unless that is NULL, and returns how many they take. */
@@ -34,7 +34,8 @@ static size_t lay_out(Backend *backend, double *numbers) {
         {&plant->residual, n},
         {&plant->output_rates, (size_t)model->plant_size - (n + p) * (n + m) - 3 * n - m - p},
         {&backend->parameters, (size_t)model->parameters}, {&backend->starts, n},
-        {&backend->inputs, m}, {&backend->slopes, INPUT_ORDER * m}, {&backend->in_effect, n + m},
+        {&backend->inputs, m}, {&backend->slopes, INPUT_ORDER * m},
+        {&backend->in_effect, mark_count()}, {&backend->solved_for, (size_t)model->parameters},
         {&backend->states, n}, {&backend->sampled, m}, {&backend->transition, exact ? n * width : 0},
     };
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; used += arrays[i++].size)
@@ -72,9 +73,9 @@ void backend_reset(Backend *backend) {
     memset(backend->plant.A, 0, block_size(backend));
     backend->progress.time = model->time;
     backend->progress.sampling = true;
-    dense_copy(model->parameters, model->parameter_defaults, backend->parameters);
+    dense_copy(model->parameters, model->parameter_defaults, backend->in_effect);
     linear_prepare(backend);
-    dense_copy(model->states + model->inputs, backend->in_effect, backend->starts);
+    dense_copy((int)mark_count(), backend->in_effect, backend->parameters);
 }
 
 const char *backend_message(const Backend *backend) { return backend->message; }
@@ -112,7 +113,8 @@ static bool set_setting(Backend *backend, int index, double value) {
 
 /* `index` counts through the parameters, the start values and the inputs. */
 static void write_value(Backend *backend, int index, double value, Written when) {
-    backend->parameters[index] = value;
+    if (index < input_place(0)) backend->progress.changed = true;
+    backend->parameters[index] = backend->in_effect[index] = value;
     backend->written[index] = (unsigned char)when;
 }
 
@@ -137,18 +139,13 @@ bool backend_set(Backend *backend, Role role, int index, double value) {
         progress->time = value;
         return true;
     case ROLE_SETTING: return set_setting(backend, index, value);
-    case ROLE_PARAMETER:
-        if (value != backend->parameters[index]) progress->solved = false;
-        write_value(backend, index, value, WRITTEN_EARLY);
-        return true;
+    case ROLE_PARAMETER: write_value(backend, index, value, WRITTEN_EARLY); return true;
     case ROLE_START:
         write_value(backend, model->parameters + index, value, WRITTEN_EARLY);
-        backend->in_effect[index] = value;
         return true;
     case ROLE_INPUT:
-        write_value(backend, model->parameters + model->states + index, value,
+        write_value(backend, input_place(index), value,
                     progress->initialized ? WRITTEN_LATE : WRITTEN_EARLY);
-        backend->in_effect[model->states + index] = value;
         return true;
     default: return set_state(backend, index, value);
     }
@@ -161,10 +158,9 @@ bool backend_set_states(Backend *backend, const double *states) {
 }
 
 bool backend_set_input_derivative(Backend *backend, int index, int order, double value) {
-    if (value != 0 && linear_input_follows(backend, index)) {
+    if (value != 0 && linear_follows(backend, input_place(index))) {
         if (!linear_prepare(backend)) return false;
-        write_value(backend, model->parameters + model->states + index,
-                    backend->in_effect[model->states + index], WRITTEN_LATE);
+        write_value(backend, input_place(index), backend->in_effect[input_place(index)], WRITTEN_LATE);
     }
     backend->slopes[(order - 1) * model->inputs + index] = value;
     return true;
@@ -192,11 +188,12 @@ static const double *evaluate(Backend *backend, Role role) {
 
 const double *backend_get(Backend *backend, Role role) {
     if (role == ROLE_TIME) return &backend->progress.time;
-    if (role == ROLE_PARAMETER) return backend->parameters;
+    linear_settle_parameters(backend);
+    if (role == ROLE_PARAMETER) return backend->in_effect;
     /* These two can be read back even while the parameters have no operating point. */
     bool prepared = linear_prepare(backend);
-    if (role == ROLE_START) return backend->in_effect;
-    if (role == ROLE_INPUT) return backend->in_effect + model->states;
+    if (role == ROLE_START) return backend->in_effect + model->parameters;
+    if (role == ROLE_INPUT) return backend->in_effect + input_place(0);
     if (!prepared) return NULL;
     /* An importer's solver looks past the stop time, so derivatives go on beyond the table. */
     if (role == ROLE_DERIVATIVE) return evaluate(backend, role);

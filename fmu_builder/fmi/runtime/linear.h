@@ -35,6 +35,11 @@ typedef struct {
 
 extern const LinearModel generated_linear;
 
+/* Where an input is among the parameters, the start values and the inputs. */
+static inline int input_place(int index) {
+    return generated_linear.parameters + generated_linear.states + index;
+}
+
 /* Adjacent arrays, each matrix row by row. The rest of the operating point follows them. */
 typedef struct {
     double *A, *B, *C, *D, *states, *inputs, *outputs, *rates;
@@ -52,7 +57,8 @@ typedef struct {
     double first_sample, samples;
     bool initialized;
     bool moved;    /* The states are no longer the start values. */
-    bool solved;   /* The plant belongs to the present parameters. */
+    bool solved;   /* The plant belongs to `solved_for`. */
+    bool changed;  /* A parameter or a start value has been written since. */
     bool sampling; /* The time is a sampling instant, so the inputs still reach the outputs. */
 } LinearProgress;
 
@@ -70,7 +76,8 @@ struct Backend {
     Plant plant;
     double *parameters, *starts, *inputs; /* As the importer wrote them. */
     double *slopes; /* The inputs' first derivatives, then their second, and so on. */
-    double *in_effect; /* The start values and the inputs, some of which follow the reference. */
+    double *in_effect; /* The same three, of which some follow the parameters or the reference. */
+    double *solved_for; /* The parameters that the plant belongs to. */
     double *states;
     double *sampled;        /* du at the last sampling instant. */
     double *transition;     /* Over one step, dx gains this matrix times `deviation`. */
@@ -80,9 +87,12 @@ struct Backend {
 /* linear_values.c */
 
 bool linear_fail(Backend *backend, const char *format, ...);
+void linear_settle_parameters(Backend *backend);
 /* Brings the plant up to date, and with it the start values and inputs that follow the point. */
 bool linear_prepare(Backend *backend);
-bool linear_input_follows(const Backend *backend, int index);
+/* Whether the importer has left a held value, a start value or an input alone. `index` counts
+ * through the parameters, the start values and the inputs. */
+bool linear_follows(const Backend *backend, int index);
 /* Sets `deviation` from the states and the inputs, or the states from `deviation`. */
 void linear_subtract_reference(Backend *backend);
 bool linear_add_reference(Backend *backend);
@@ -118,6 +128,8 @@ bool varying_covers(Backend *backend, double time);
 /* linear_recipe.c */
 size_t recipe_work(void);
 size_t recipe_pivots(void);
+/* Updates the held values that follow the parameters. */
+void recipe_held_values(Backend *backend);
 /* Finds the operating point and the matrices for the present parameters. */
 bool recipe_solve(Backend *backend);
 

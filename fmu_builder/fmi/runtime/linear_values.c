@@ -38,42 +38,52 @@ double linear_reference_output(const Backend *backend, int i) {
     return model->deviations ? 0 : plant->outputs[i] + plant->output_rates[i] * elapsed(backend);
 }
 
-/* Whether the importer has left a start value or an input alone. Some importers write every
- * parameter and start value, changed or not: from them, the exported value is no choice either.
- * `index` counts through the start values and on through the inputs. */
-static bool follows(const Backend *backend, int index) {
-    Written written = backend->written[model->parameters + index];
+/* Some importers write every parameter and start value, changed or not. From them, the exported
+ * value is no choice either. */
+bool linear_follows(const Backend *backend, int index) {
+    Written written = backend->written[index];
     if (written != WRITTEN_EARLY) return written == WRITTEN_NEVER;
-    const double *exported = model->plant + (backend->plant.states - backend->plant.A);
-    return !model->deviations && backend->starts[index] == exported[index] &&
-           !memchr(backend->written, WRITTEN_NEVER, (size_t)(model->parameters + model->states));
+    const double *point = model->plant + (backend->plant.states - backend->plant.A);
+    double exported = index < model->parameters ? model->parameter_defaults[index]
+                      : model->deviations       ? 0
+                                                : point[index - model->parameters];
+    return backend->parameters[index] == exported &&
+           !memchr(backend->written, WRITTEN_NEVER, (size_t)input_place(0));
 }
 
-bool linear_input_follows(const Backend *backend, int index) {
-    return follows(backend, model->states + index);
+static bool same_parameters(const double *first, const double *second) {
+    for (int i = 0; i < model->parameters; i++)
+        if (first[i] != second[i]) return false;
+    return true;
+}
+
+void linear_settle_parameters(Backend *backend) {
+    if (!backend->progress.changed) return;
+    dense_copy(model->parameters, backend->parameters, backend->in_effect);
+    if (model->recipe) recipe_held_values(backend);
+    if (!same_parameters(backend->in_effect, backend->solved_for)) backend->progress.solved = false;
+    backend->progress.changed = false;
 }
 
 static bool solve(Backend *backend) {
     dense_copy(model->plant_size, model->plant, backend->plant.A);
+    dense_copy(model->parameters, backend->in_effect, backend->solved_for);
     backend->progress.step = 0;
-    for (int i = 0; i < model->parameters; i++)
-        if (backend->parameters[i] != model->parameter_defaults[i]) return recipe_solve(backend);
-    return true;
+    return same_parameters(backend->in_effect, model->parameter_defaults) || recipe_solve(backend);
 }
 
 bool linear_prepare(Backend *backend) {
     LinearProgress *progress = &backend->progress;
+    linear_settle_parameters(backend);
     if (!progress->solved && !solve(backend)) return false;
     progress->solved = true;
     if (model->schedule) varying_look_up(backend);
-    int n = model->states;
-    for (int i = 0; i < n && !progress->moved; i++) {
-        backend->in_effect[i] = follows(backend, i) ? reference_state(backend, i) : backend->starts[i];
-        backend->states[i] = backend->in_effect[i];
-    }
-    for (int i = 0; i < model->inputs; i++)
-        backend->in_effect[n + i] =
-            follows(backend, n + i) ? reference_input(backend, i) : backend->inputs[i];
+    for (int i = 0, place = model->parameters; i < model->states && !progress->moved; i++, place++)
+        backend->states[i] = backend->in_effect[place] =
+            linear_follows(backend, place) ? reference_state(backend, i) : backend->starts[i];
+    for (int i = 0, place = input_place(0); i < model->inputs; i++, place++)
+        backend->in_effect[place] =
+            linear_follows(backend, place) ? reference_input(backend, i) : backend->inputs[i];
     return true;
 }
 
@@ -83,7 +93,9 @@ void linear_subtract_reference(Backend *backend) {
     for (int i = 0; i < n; i++)
         backend->deviation[i] = backend->states[i] - reference_state(backend, i);
     for (int i = 0; i < m; i++)
-        du[i] = follows(backend, n + i) ? 0 : backend->inputs[i] - reference_input(backend, i);
+        du[i] = linear_follows(backend, input_place(i))
+                    ? 0
+                    : backend->inputs[i] - reference_input(backend, i);
     dense_copy(INPUT_ORDER * m, backend->slopes, du + m);
 }
 

@@ -91,7 +91,7 @@ static bool radau(Backend *backend, Piece piece, double time, double h, double *
         for (int c = 0; c < m; c++) {
             double input = linear_input_ahead(backend, c, at - backend->progress.time);
             double reference = model->deviations ? 0 : plant->inputs[c];
-            known[n + c] = linear_input_follows(backend, c) ? 0 : input - reference;
+            known[n + c] = linear_follows(backend, input_place(c)) ? 0 : input - reference;
         }
         dense_copy(n, plant->residual, K + i * n);
         linear_apply(n, plant->A, plant->B, known, K + i * n);
