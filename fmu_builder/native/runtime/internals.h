@@ -23,7 +23,7 @@ typedef struct {
     double factored_step, radius; /* What the Newton matrices are for; the fastest mode, in 1/s. */
     double contraction, wasted_work; /* Of the Newton iterations. */
     double reach, credit;         /* Explicit step times radius; the work that implicit steps saved. */
-    int method, implicit, unprobed_steps, stiff_steps, patience, quick_events, known_ranks[2];
+    int method, implicit, wary_steps, unprobed_steps, stiff_steps, patience, quick_events, known_ranks[2];
     int initialized, moved, exchanged; /* Exchanged: the importer integrates, and handles events. */
     int start_due, parameters_changed, inputs_changed, inputs_vary, rate_known, jacobian_known;
 } Memory;

@@ -4,6 +4,8 @@
 #define STEP_SHARE 0.1 /* Of the tolerance, because the errors of the steps add up. */
 #define SAFETY 0.9
 #define MOST_GROWTH 6.0
+#define WARY_GROWTH 1.02
+#define WARY_STEPS 20
 #define MOST_SHRINKING 0.2
 #define STIFF_REACH 1.2  /* Step times radius. Accuracy alone would ask for less than this. */
 #define STABLE_REACH 2.5 /* The classical method is stable up to here. */
@@ -139,13 +141,16 @@ static bool fixed_step(Engine *e, double horizon) {
                        s->solver_time, h);
 }
 
-/* After an accepted step. Remembering the last error keeps the step steady at the stability limit. */
+/* After an accepted step. Remembering the last error keeps the step steady at the stability limit.
+ * An error that oscillates dips often, so after a rejection the step creeps up for a while. */
 static double growth(Memory *s, const Attempt *attempt) {
     const double error = greater(attempt->error, 1e-10), last = greater(s->last_error, 1e-4);
+    const double most = s->wary_steps > 0 && greater(error, last) > 0.03 ? WARY_GROWTH : MOST_GROWTH;
+    s->wary_steps -= s->wary_steps > 0;
     s->last_error = error;
-    if (!s->implicit) return lesser(MOST_GROWTH, SAFETY * pow(error, -0.17) * pow(last, 0.04));
-    const double factor = lesser(MOST_GROWTH, SAFETY / sqrt(sqrt(error)));
-    return factor > 0.95 && factor < 1.25 ? 1 : factor; /* The factors then serve again. */
+    if (!s->implicit) return lesser(most, SAFETY * pow(error, -0.17) * pow(last, 0.04));
+    const double factor = SAFETY / sqrt(sqrt(error));
+    return factor > 0.95 && factor < 1.25 ? 1 : lesser(most, factor); /* At 1, no new factors. */
 }
 
 /* Where the horizon is much nearer than accuracy requires, the cheaper pair will often do. */
@@ -180,6 +185,7 @@ static bool controlled_step(Engine *e, double stop, double horizon) {
             return true;
         }
         e->counts.rejected_steps++;
+        s->wary_steps = WARY_STEPS;
         const bool measured = attempt.error > 1 && attempt.error < HUGE_VAL;
         s->step = h * (measured ? greater(MOST_SHRINKING, SAFETY * pow(attempt.error, -1. / attempt.order))
                                 : 0.4);
