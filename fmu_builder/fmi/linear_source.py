@@ -90,10 +90,10 @@ def _recipe(relinearization: Relinearization) -> str:
     r = relinearization.recipe
     margins = [limit.margin for limit in r.limits]
     tapes = {
-        "held_values": ([r.s], [r.held_defaults]),
-        "steady": ([r.z, r.s], [r.steady]),
-        "point": ([r.z, r.s], [relinearization.point, *margins, r.at_point]),
-        "local": ([r.w, r.x, r.u, r.z, r.s], [r.implicit, r.explicit]),
+        "held_values": ([r.s], [r.held_defaults], range(0)),
+        "steady": ([r.z, r.s], [r.steady], range(r.z.numel())),
+        "point": ([r.z, r.s], [relinearization.point, *margins, r.at_point], range(0)),
+        "local": ([r.w, r.x, r.u, r.z, r.s], [r.implicit, r.explicit], range(r.at_point.numel())),
     }
     limits = [
         f"{{{c_string(x.message)}, {int(x.fatal)}, {int(not ca.depends_on(x.margin, r.z))}}}"

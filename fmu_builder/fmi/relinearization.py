@@ -10,21 +10,34 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from fmu_builder.analysis.linearize import Derivation
 from fmu_builder.analysis.recipe import Recipe, recipe
-from fmu_builder.assembly.equations import Signal
+from fmu_builder.assembly.equations import Limit, Signal
 from fmu_builder.fmi.patterns import chained, pattern, reached
 from fmu_builder.fmi.plant import LinearPlant, Relinearization
 from fmu_builder.linear.model import Linear
+from fmu_components.errors import ExportError
 
 
 def with_parameters(plant: LinearPlant, linear: Linear) -> LinearPlant:
     """The plant of `linear`, with its mechanism's parameters if it has a mechanism."""
     found = recipe(linear)
-    if found is None or not found.settings.size:
+    if found is None:
         return plant
     origin = cast(Derivation, linear.origin)
     units = {signal.name: signal.unit for signal in origin.system.equations.parameters}
     defaults = zip(found.parameters, found.settings, strict=False)
     values = dict(zip(linear.point, ca.vertsplit(found.point), strict=True))
+    for signal in origin.system.equations.inputs:
+        if signal.derivative_of and not plant.deviations:
+            message = (
+                f"With {signal.name!r} not zero, the input {signal.derivative_of!r} has no one value "
+                "at the operating point. Export the linear model with deviations=True."
+            )
+            if linear.point[signal.name]:
+                raise ExportError(message)
+            still = Limit(-ca.fabs(values[signal.name]), message)
+            found = replace(found, limits=(*found.limits, still))
+    if not found.settings.size:
+        return plant
     rates = dict(zip(linear.point, ca.vertsplit(found.drift), strict=True))
     numbers = [
         *(values[name] for name in (*plant.states, *plant.inputs, *plant.outputs)),

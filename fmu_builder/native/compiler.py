@@ -22,6 +22,8 @@ from fmu_components.errors import ExportError
 
 # Without contraction, every processor rounds a * b + c alike.
 _FLAGS = "-std=c99 -O2 -g0 -fPIC -fvisibility=hidden -ffp-contract=off -fno-math-errno"
+# On long straight-line code, looking for vectors costs a third of the time and gains nothing.
+_GENERATED = ["-fno-slp-vectorize"]
 _STRICT = "-Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Wvla -Werror"
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"([^"]+)"', re.MULTILINE)
 _WINDOWS = resources.files("fmu_builder.native") / "windows"
@@ -89,7 +91,7 @@ class _Build:
             file: store.entry(
                 file.removesuffix(".c") + ".o",
                 _version(),
-                *self.flags,
+                *self._flags_for(file),
                 *(text for pair in self._with_headers(file).items() for text in pair),
             )
             for file in sorted(self.sources)
@@ -106,6 +108,9 @@ class _Build:
         keys = (path.parent.name for path in self.objects.values())
         self.library = store.entry(library, *self.link_flags, *keys)
 
+    def _flags_for(self, file: str) -> list[str]:
+        return self.flags + (_GENERATED if file.startswith("generated_") else [])
+
     def _with_headers(self, file: str) -> dict[str, str]:
         files = [file]
         for including in files:
@@ -119,7 +124,7 @@ class _Build:
         with store.workshop() as folder:
             for name, text in self._with_headers(file).items():
                 (folder / name).write_bytes(text.encode())
-            self._run(["cc", *self.flags, "-c", file, "-o", result.name], folder)
+            self._run(["cc", *self._flags_for(file), "-c", file, "-o", result.name], folder)
             store.keep(folder / result.name, result)
 
     def link(self) -> None:

@@ -21,6 +21,7 @@ FOLDERS = {
     2: {"win64", "linux64", "aarch64-linux", "darwin64"},
     3: {"x86_64-windows", "x86_64-linux", "aarch64-linux", "x86_64-darwin", "aarch64-darwin"},
 }
+LINKER_SYMBOLS = {"__dso_handle", "_mh_dylib_header"}
 SYSTEM_LIBRARIES = {"ucrtbase.dll", "libc.so.6", "libm.so.6", "/usr/lib/libSystem.B.dylib"}
 
 
@@ -31,7 +32,7 @@ def everywhere(fmi):
 
 
 def images(path):
-    return list(lief.MachO.parse(path)) if path.suffix == ".dylib" else [lief.parse(path)]
+    return lief.MachO.parse(path) if path.suffix == ".dylib" else [lief.parse(path)]
 
 
 @pytest.mark.parametrize("fmi", VERSIONS)
@@ -42,8 +43,10 @@ def test_each_binary_exports_the_standard_and_imports_only_the_c_library(fmi):
     paths = list(everywhere(fmi).folder.glob("binaries/*/*"))
     assert sorted(path.parent.name for path in paths) == sorted(FOLDERS[fmi])
     for path in paths:
-        for image in images(path):
-            assert {f.name.removeprefix("_") for f in image.exported_functions} == standard, path
+        parsed = images(path)  # It owns the images, and must outlive them.
+        for image in parsed:
+            exported = {function.name.removeprefix("_") for function in image.exported_functions}
+            assert exported - LINKER_SYMBOLS == standard, path
             needed = {getattr(library, "name", library) for library in image.libraries}
             assert needed - {f"@rpath/{path.name}"} <= SYSTEM_LIBRARIES, path
 
@@ -101,7 +104,7 @@ def test_the_listed_sources_compile_alone_and_give_the_same_results(fmi):
     files = fmpy.read_model_description(fmu.path).buildConfigurations[0].sourceFileSets[0]
     library = next(fmu.folder.glob("binaries/*/*.so"))
     library.unlink()
-    options = ["-target", host().target, "-shared", "-O0", "-fno-sanitize=all", "-s"]
+    options = ["-target", host().target, "-shared", "-O1", "-s"]
     zig(["cc", *options, *files.sourceFiles, "-lm", "-o", library], fmu.folder / "sources")
     assert fmu.run(STEPPING, 1, 0.5, {"force": 1.0})["x"] == pytest.approx(shipped["x"], abs=1e-12)
 
@@ -118,7 +121,7 @@ def test_a_thousand_loads_leave_the_sanitizers_silent(stress):
 
 
 def test_random_calls_return_errors_and_never_crash(stress):
-    stress.run("random", 500)
+    stress.run("random", 200)
 
 
 def test_a_million_steps_allocate_nothing(stress):

@@ -138,3 +138,19 @@ def test_a_rotor_that_loses_its_balance_is_refused():
     model.add(fb.Revolute("axle", model.ground, model.add(wheel)))
     fmu = Exported(fb.linearize(model, fb.equilibrium(model, at={"axle.v": 5.0})))
     assert "does not stay steady" in failure(fmu, {"e": 0.1})
+
+
+def test_an_input_that_moves_at_the_point_needs_deviations():
+    model = fb.Model("towed")
+    cart = model.add(fb.RigidBody("cart", 1))
+    rail = model.add(fb.Prismatic("rail", model.ground, cart))
+    model.add(fb.Constraint("tow", rail.q - model.input("place")))
+    bob = model.add(fb.RigidBody("bob", 1))
+    model.add(fb.Prismatic("spring", cart, bob, stiffness=1))
+    rate = fb.linearize(model).inputs[1]
+    still, moving = (fb.linearize(model, {rate: speed}) for speed in (0.0, 2.0))
+    assert "deviations=True" in failure(Exported(still), {f"op.{rate}": 2.0})
+    with pytest.raises(fb.ExportError, match="deviations=True"):
+        Exported(moving)
+    last = Exported(moving, deviations=True).run(STEPPING, 1, 1, {"spring.q_start": 1.0})[-1]
+    assert last["spring.q"] == pytest.approx(np.cos(1))
