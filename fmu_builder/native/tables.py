@@ -2,20 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import casadi as ca
 
-from fmu_builder.graph.tape import Step
 from fmu_builder.native.adjoint import Terms, adjoint_of
 from fmu_builder.native.program import LEAVES, Program, flatten
 from fmu_builder.native.text import c_array, c_number, runtime_sources
 from fmu_components.errors import ModelError
 
-Run = tuple[str, list[int]]
-"""Steps of one operation that can be done in a row."""
+Kind = TypeVar("Kind")
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,11 @@ def tabulate(program: Program, varying: range = range(0)) -> Table:
         steps, sums = adjoint.steps, adjoint.sums
     weights = [weight for terms in sums for weight in terms.values()]
     done: set[int] = set()
-    value_runs = _runs(steps, program.operations(done))
-    runs = value_runs + _runs(steps, Program(0, steps, weights).operations(done))
+    value_runs, weight_runs = (
+        _runs({index: (steps[index][0], steps[index][1:]) for index in part.operations(done)})
+        for part in (program, Program(0, steps, weights))
+    )
+    runs = value_runs + weight_runs
     operations = [index for _, run in runs for index in run]
     read = {operand for index in operations for operand in steps[index][1:]}
     leaves = [k for k in sorted(read.union(weights, program.results)) if steps[k][0] in LEAVES]
@@ -93,27 +95,30 @@ def tabulate(program: Program, varying: range = range(0)) -> Table:
     return Table(counts, [steps[index][1] for index in constants], indices)
 
 
-def _runs(steps: Sequence[Step], operations: list[int]) -> list[Run]:
-    """An order with long runs, because choosing the operation costs more than doing it."""
-    users: dict[int, list[int]] = {index: [] for index in operations}
-    waiting = dict.fromkeys(operations, 0)
-    ready: dict[str, list[int]] = defaultdict(list)
-    for index in operations:
-        for operand in steps[index][1:]:
-            if operand in users:
-                users[operand].append(index)
+def _runs(tasks: Mapping[int, tuple[Kind, Iterable[int]]]) -> list[tuple[Kind, list[int]]]:
+    """Orders tasks, given the kind of each and what it waits for, into long runs of one kind.
+
+    Choosing what to do next would otherwise cost the processor more than doing it.
+    """
+    users: dict[int, list[int]] = {index: [] for index in tasks}
+    waiting = dict.fromkeys(tasks, 0)
+    ready: dict[Kind, list[int]] = defaultdict(list)
+    for index, (kind, needs) in tasks.items():
+        for need in needs:
+            if need in users:
+                users[need].append(index)
                 waiting[index] += 1
         if not waiting[index]:
-            ready[steps[index][0]].append(index)
+            ready[kind].append(index)
     runs = []
     while ready:
-        name = max(ready, key=lambda name: len(ready[name]))
-        for index in ready[name]:  # The list grows as its own steps make others ready.
+        kind = max(ready, key=lambda kind: len(ready[kind]))
+        for index in ready[kind]:  # The list grows as its own tasks make others ready.
             for user in users[index]:
                 waiting[user] -= 1
                 if not waiting[user]:
-                    ready[steps[user][0]].append(user)
-        runs.append((name, ready.pop(name)))
+                    ready[tasks[user][0]].append(user)
+        runs.append((kind, ready.pop(kind)))
     return runs
 
 
@@ -121,22 +126,21 @@ def _sum_stream(
     sums: list[Terms], seeds: int, arguments: int, registers: dict[int, int]
 ) -> tuple[list[int], int]:
     """The sums as the C reads them, and the number of slots. Slots are reused, to stay in cache."""
-    last_use = {source: number for number, terms in enumerate(sums) for source in terms}
-    slots, count = list(range(seeds)), seeds + arguments
+    tasks = {number: (len(terms), terms) for number, terms in enumerate(sums, seeds)}
+    order = [number for _, run in _runs(tasks) for number in run]
+    last_use = {source: number for number in order for source in tasks[number][1]}
+    lasting = [*range(seeds), *range(seeds + len(sums) - arguments, seeds + len(sums))]
+    slots = {number: slot for slot, number in enumerate(lasting)}
+    count = len(slots)
     spare: list[int] = []
     stream: list[int] = []
-    for number, terms in enumerate(sums):
-        spare += [
-            slots[source] for source in terms if source >= seeds and last_use[source] == number
-        ]
-        if number >= len(sums) - arguments:
-            slots.append(seeds + number - (len(sums) - arguments))
-        elif spare:
-            slots.append(spare.pop())
-        else:
-            slots.append(count)
-            count += 1
-        stream += slots[-1], len(terms)
+    for number in order:
+        terms = tasks[number][1]
+        spare += [slots[k] for k in terms if k >= seeds and last_use[k] == number]
+        if number not in slots:
+            slots[number] = spare.pop() if spare else count
+            count = max(count, slots[number] + 1)
+        stream += slots[number], len(terms)
         for source, weight in terms.items():
             stream += slots[source], registers[weight]
     return stream, count

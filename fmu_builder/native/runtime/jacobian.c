@@ -82,7 +82,11 @@ bool engine_directional(Engine *e, bool readings, const double *knowns, double *
         const double seed = knowns[j];
         if (seed == 0) continue;
         if (!(fabs(seed) < HUGE_VAL)) return engine_fail(e, "A seed must be finite.");
-        for (int i = 0; i < count; i++) unknowns[i] += seed * row_of_unknown(e, i)[j];
+        const double *entry = e->exact.matrix + j;
+        for (int i = 0; i < count; i++, entry += e->knowns) {
+            if (i == e->states) entry += e->model.rows * e->knowns;
+            unknowns[i] += seed * *entry;
+        }
         if (!dense_finite(count, unknowns)) return jacobian_fail(e, j);
     }
     return true;
