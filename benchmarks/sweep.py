@@ -2,25 +2,34 @@
 
     python benchmarks/sweep.py [POINTS_PER_AXIS]
 
-Pinocchio gives the derivatives of a tree directly. It solves for no equilibrium and checks none,
-so its figure is the floor for any general method.
+With every joint held there is nothing to search for, which is the job that Pinocchio's derivatives
+do too. With the last joint hanging free, each point needs an equilibrium; Pinocchio has no solver
+for that, so a loop over our own `equilibrium` and `linearize` stands beside it.
 """
 
+import os
 import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from fmu_builder import System, assemble, equilibrium, linearize, load_urdf, sweep
+from fmu_builder import Model, Sweep, System, assemble, equilibrium, linearize, load_urdf, sweep
 
 JOINTS = 7
 POSE = {f"j{i}.q": 0.1 * i for i in range(JOINTS) if i not in (1, 3)}
+HELD = {"at": POSE, "solve_for": "all"}
+HANGING = {
+    "at": {name: angle for name, angle in POSE.items() if name != "j6.q"},
+    "solve_for": [f"j{i}.effort" for i in range(JOINTS - 1)],
+}
 
 
 def arm_urdf() -> str:
@@ -56,49 +65,48 @@ def with_pinocchio(grid: dict[str, np.ndarray]) -> np.ndarray:
 def one_by_one(system: System, grid: dict[str, np.ndarray]) -> None:
     for shoulder in grid["j1.q"]:
         for elbow in grid["j3.q"]:
-            at = POSE | {"j1.q": shoulder, "j3.q": elbow}
-            linearize(system, equilibrium(system, at=at, solve_for="all"))
+            at = HANGING["at"] | {"j1.q": shoulder, "j3.q": elbow}
+            linearize(system, equilibrium(system, at=at, solve_for=HANGING["solve_for"]))
+
+
+def on_two_processes(model: Model, grid: dict[str, np.ndarray]) -> Sweep:
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        return sweep(model, grid, pool, **HANGING)
+
+
+def timed(label: str, points: int, work: Callable[[], Any]) -> Any:
+    wall, cpu = time.perf_counter(), sum(os.times()[:4])
+    result = work()
+    wall, cpu = time.perf_counter() - wall, sum(os.times()[:4]) - cpu
+    print(f"{label:42}{points / wall:7.0f} points/s {points / cpu:7.0f} points per CPU second")
+    return result
 
 
 def main(count: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "arm.urdf").write_text(arm_urdf())
         model = load_urdf(Path(folder, "arm.urdf"))
-    grid, request = grid_of(count), {"at": POSE, "solve_for": "all"}
+    grid, points, system = grid_of(count), count**2, assemble(model)
 
-    def report(label: str, start: float, points: int = count**2) -> None:
-        print(f"{label:44}{points / (time.perf_counter() - start):8.0f} points/s")
+    print(f"{points} points. The times of sweep include assembly and the start of any workers.")
+    held = timed("All held: sweep", points, lambda: sweep(model, grid, **HELD))
+    theirs = timed("All held: Pinocchio in a Python loop", points, lambda: with_pinocchio(grid))
+    ours = np.concatenate([held.A, held.B], axis=-1)[..., JOINTS:, :].reshape(theirs.shape)
+    print(f"  Largest gap in A and B: {np.abs(ours - theirs).max():.1e}")
 
-    start = time.perf_counter()
-    result = sweep(model, grid, **request)
-    report(f"sweep, {count**2} points, assembly included", start)
+    alone = timed("One free: sweep", points, lambda: sweep(model, grid, **HANGING))
+    shared = timed(
+        "One free: sweep on two processes", points, lambda: on_two_processes(model, grid)
+    )
+    print(f"  Largest gap in A: {np.abs(alone.A - shared.A).max():.1e}")
+    timed("One free: one by one, 400 points", 400, lambda: one_by_one(system, grid_of(20)))
 
-    start = time.perf_counter()
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        shared = sweep(model, grid, pool, **request)
-    report("the same on two processes, start included", start)
-
-    system = assemble(model)
-    start = time.perf_counter()
-    one_by_one(system, grid_of(20))
-    report("equilibrium and linearize in a loop", start, 400)
-
-    start = time.perf_counter()
-    theirs = with_pinocchio(grid)
-    report("Pinocchio in a Python loop", start)
-
-    for label, found in (("in process", result), ("on two processes", shared)):
-        ours = np.concatenate([found.A, found.B], axis=-1)[..., JOINTS:, :].reshape(theirs.shape)
-        print(f"Largest gap to Pinocchio in A and B, {label}: {np.abs(ours - theirs).max():.1e}")
-
-    for side in (count // 5, count // 2):
+    for side in (count // 2, count, 2 * count):
         tracemalloc.start()
-        kept = sum(a.nbytes for a in sweep(system, grid_of(side), **request).arrays.values())
-        peak = tracemalloc.get_traced_memory()[1]
+        kept = sum(a.nbytes for a in sweep(system, grid_of(side), **HELD).arrays.values()) / 1e6
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        print(
-            f"{side**2:6} points: {kept / 1e6:5.1f} MB of results, {peak / 1e6:5.1f} MB at the peak"
-        )
+        print(f"{side**2:6} points: {kept:5.1f} MB of results, {peak:5.1f} MB at the peak")
 
 
 if __name__ == "__main__":

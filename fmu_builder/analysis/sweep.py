@@ -3,9 +3,10 @@
 import math
 import pickle
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from fmu_components.model import Model
 MOST_POINTS = 1_000_000
 MOST_AXES = 16
 LONGEST_BLOCK = 100
-MOST_PENDING = 128
+MOST_PENDING = 64
 
 
 def sweep(
@@ -68,8 +69,9 @@ def sweep(
             raise
         run.abandon()
     finally:
-        for task in run.pending:
-            task.future.cancel()
+        running = [future for future in run.unclaimed() if not future.cancel()]
+        if isinstance(executor, ThreadPoolExecutor):
+            wait(running)  # A thread that records its own warnings would swallow ours.
     result = run.result()
     for message in run.messages(result):
         warn(message)
@@ -120,21 +122,21 @@ class _Run:
         self.seeds: dict[int, Seed] = {-1: None}
         self.warned: Counter[str] = Counter()
         self.pending: deque[_Task] = deque()
+        self._overruled: list[Future[list[Outcome]]] = []
         self.first_failure: FmuBuilderError | None = None
         self.interrupted = False
 
     def complete(self, executor: Executor | None) -> None:
         study, start = self.study, 0
         while start < study.size and (executor is None or self.results.sample is None):
-            self._do_here(range(start, start + 1))
-            start += 1
+            length = 1 if self.results.sample is None else LONGEST_BLOCK
+            self._do_here(range(start, min(start + length, study.size)))
+            start += length
         if executor is None or start == study.size:
             return
         packed = pickle.dumps(study)
-        length = min(LONGEST_BLOCK, 4 + study.size // 64)
         forecasts = {start - 1: self.seeds[start - 1]}
-        for begin in range(start, study.size, length):
-            block = range(begin, min(begin + length, study.size))
+        for block in self._blocks(start):
             seeds = {p: self._forecast(p, forecasts) for p in self._parents(block)}
             try:
                 future = executor.submit(run_packed, packed, block, seeds)
@@ -148,6 +150,9 @@ class _Run:
                 self._take_next()
         while self.pending:
             self._take_next()
+
+    def unclaimed(self) -> list[Future[list[Outcome]]]:
+        return [*self._overruled, *(task.future for task in self.pending)]
 
     def abandon(self) -> None:
         """Keep the blocks that are finished, though those before them are not."""
@@ -174,6 +179,15 @@ class _Run:
             messages.append(f"Interrupted, with {result.ok.sum()} of {len(result)} points done.")
         return messages
 
+    def _blocks(self, start: int) -> Iterator[range]:
+        """Whole lines where they fit, as a forecast is surest at the start of a line."""
+        size, line = self.study.size, self.study.shape[-1]
+        length = min(LONGEST_BLOCK, 4 + size // 64)
+        if line <= min(LONGEST_BLOCK, size // 8):
+            length = line * max(1, length // line)
+        edges = [start, *range((start // length + 1) * length, size, length), size]
+        return starmap(range, pairwise(edges))
+
     def _parents(self, block: range) -> list[int]:
         return sorted(p for p in set(map(self.study.parent, block)) if p < block.start)
 
@@ -198,7 +212,8 @@ class _Run:
                     f"The executor failed ({type(error).__name__}), so this process took over."
                 )
                 self.warned[message] += len(block)
-        future.cancel()
+        elif not future.cancel() and not future.done():
+            self._overruled = [future, *(f for f in self._overruled if not f.done())]
         self.pending.popleft()
         if outcomes is None:
             self._do_here(block)
@@ -222,5 +237,5 @@ class _Run:
             self.warned.update(dict.fromkeys(outcome.warnings, 1))
             self.first_failure = self.first_failure or outcome.failure
             self.results.put(point, outcome.linear or str(outcome.failure))
-        if not self.interrupted:
-            announce("Sweeping", block.stop / self.study.size)
+            if not self.interrupted:
+                announce("Sweeping", (point + 1) / self.study.size)

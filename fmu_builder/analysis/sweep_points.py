@@ -4,7 +4,7 @@ import math
 import pickle
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from fmu_builder.analysis.linearization import Linearization
 from fmu_builder.analysis.partition import Partition
 from fmu_builder.analysis.persistence import STRIDES, ahead, is_moving
 from fmu_builder.analysis.steady import SteadySolver
+from fmu_builder.analysis.sweep_poses import Poses, is_posed
 from fmu_builder.assembly.numeric import State
 from fmu_builder.assembly.system import System
 from fmu_builder.graph.interpreted import Interpreted
@@ -26,6 +27,9 @@ from fmu_components.errors import EquilibriumError, FmuBuilderError, UnknownName
 
 Seed = np.ndarray | None
 """The solution that a point continues from, or None for the model's own guess."""
+
+FEWEST_POSES = 30
+"""A smaller grid is done before the batched equations would be built."""
 
 _RECORDING = threading.Lock()
 """Python's record of warnings is shared by all threads."""
@@ -61,6 +65,9 @@ class Study:
         evaluated(system, request.at)  # Refuses symbols that are not parameters.
         equations = system.equations
         self._held = Interpreted([equations.p], equations.express(list(request.at.values())))
+        self._sample: Linear | None = None
+        batched = states is None and self.size >= FEWEST_POSES and is_posed(equations, self.solver)
+        self._poses = Poses(equations, self.solver) if batched else None
 
     def parent(self, point: int) -> int:
         """The neighbour that a point continues from: one step back on the last axis that can.
@@ -77,8 +84,8 @@ class Study:
     def run(self, block: range, seeds: dict[int, Seed]) -> Iterator[Outcome]:
         """The outcome at each point, given the seed of each parent outside the block."""
         seeds = dict(seeds)
-        for point in block:
-            outcome = self.visit(point, seeds[self.parent(point)])
+        for point, posed in zip(block, self._posed(block), strict=True):
+            outcome = posed or self.visit(point, seeds[self.parent(point)])
             seeds[point] = outcome.seed
             yield outcome
 
@@ -97,14 +104,48 @@ class Study:
                 failure = type(error)(str(error))  # Without the frames that it would keep alive.
         return Outcome(linear, failure, seed, [str(warning.message) for warning in caught])
 
+    def _settings(self, points: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters and the held values, with a row for each point."""
+        places = zip(self.grid.items(), np.unravel_index(points, self.shape), strict=True)
+        varied = {name: axis[place] for (name, axis), place in places}
+
+        def with_varied(table: np.ndarray, names: Iterable[str]) -> np.ndarray:
+            for column, name in enumerate(names):
+                if name in varied:
+                    table[:, column] = varied[name]
+            return table
+
+        p = with_varied(np.tile(list(self.parameters.values()), (len(points), 1)), self.parameters)
+        return p, with_varied(self._held.each([], p), self.solver.held)
+
     def _steady(self, point: int, seed: Seed) -> State:
-        place = np.unravel_index(point, self.shape)
-        values = {name: axis[i] for (name, axis), i in zip(self.grid.items(), place, strict=True)}
-        p = np.array([values.get(name, value) for name, value in self.parameters.items()])
-        asked = zip(self.solver.held, self._held(p), strict=True)
-        held = np.array([values.get(name, value) for name, value in asked])
+        (p,), (held,) = self._settings([point])
         guess = replace(self.guess, p=p, x=self.guess.x if seed is None else seed)
         return self.solver.solve(guess, held, self.guessed if seed is None else None).state
+
+    def _posed(self, block: range) -> Iterator[Outcome | None]:
+        """The outcomes that need no search."""
+        if self._poses is None or self._sample is None:
+            yield from [None] * len(block)
+            return
+        numeric = self.solver.numeric
+        names = [s.name for s in (*numeric.variables, *numeric.inputs, *numeric.outputs)]
+        settings, held = self._settings(block)
+        for p, pose in zip(settings, self._poses.solve(self.guess, settings, held), strict=True):
+            if pose is None:
+                yield None
+                continue
+            x, values, first, second = pose
+            point = self._point(dict(zip(names, values.tolist(), strict=True)), p)
+            linear = replace(
+                self._sample, point=point, state_space=first, second_order=second, drift={}
+            )
+            yield Outcome(linear, None, x, [])
+
+    def _point(self, numbers: dict[str, float], p: np.ndarray) -> OperatingPoint:
+        parameters = dict(zip(self.parameters, p.tolist(), strict=True))
+        held, solved = self.solver.held, self.solver.solved
+        return OperatingPoint(numbers, self.guess.time, parameters, held, solved)
 
     def _linear(self, state: State) -> Linear:
         solver = self.solver
@@ -112,10 +153,8 @@ class Study:
         for name, value in numbers.items():
             if not math.isfinite(value):
                 raise EquilibriumError(f"{name!r} is not finite there. Correct its formula.")
-        parameters = dict(zip(self.parameters, state.p.tolist(), strict=True))
-        point = OperatingPoint(numbers, state.time, parameters, solver.held, solver.solved)
         linearization = Linearization(solver.manifold, state, self.states, self._declared_outputs)
-        linear = linearization.linear(self.name, point)
+        linear = linearization.linear(self.name, self._point(numbers, state.p))
         available(linear.state_space)
         if is_moving(solver.numeric, state):
             later = ahead(solver.manifold, state, STRIDES[1], np.zeros_like(self.guessed))
@@ -126,6 +165,7 @@ class Study:
                 )
         # Constraints need checking anew at each point; without any, the partition can stay.
         self.states = linear.states if solver.numeric.constraint_rows else linearization.partition
+        self._sample = linear
         return linear
 
 

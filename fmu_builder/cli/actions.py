@@ -37,7 +37,8 @@ def export(
     packaging: Keywords,
 ) -> None:
     system = _system(source)
-    system.require_mass()
+    if only != "linear":
+        system.require_mass()  # One message, not one for each FMU.
     stem = _file_stem(system.name)
     subjects: dict[str, System | Linear] = {} if only == "linear" else {f"{stem}.fmu": system}
     obstacle = None

@@ -73,7 +73,7 @@ def export(
     fmi: Annotated[Version, typer.Option(help="The version of FMI.")] = Version.TWO,
     platform: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME|all", help="Build for these platforms, not just this one."),
+        typer.Option(metavar="NAME|all", help="By default, this machine and Windows."),
     ] = None,
     runtime: Annotated[Runtime, typer.Option(help="What runs inside the FMU.")] = Runtime.C,
     only: Annotated[Kind | None, typer.Option(help="Write one FMU of the two.")] = None,

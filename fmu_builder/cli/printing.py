@@ -96,6 +96,7 @@ def sweep_parts(result: Sweep) -> Iterator[Part]:
             verdict = ("stable", "marginal", "unstable")[int(np.sign(rates[index])) + 1]
         rows.append([*("" if np.isnan(value) else number(value) for value in values), verdict])
     yield Table([*columns, "growth rate (1/s)", ""], rows)
+    yield "The growth rate is the largest real part of a pole, leaving out any rigid-body modes."
 
 
 def _equation(condition: Any) -> str:

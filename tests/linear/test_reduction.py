@@ -1,9 +1,18 @@
+import fmpy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import block_diag, solve_continuous_lyapunov
+from scipy.linalg import block_diag, expm, solve_continuous_lyapunov
 
-from fmu_builder import FmuBuilderWarning, Linear, LinearizationError, UnknownNameError
+from fmu_builder import (
+    FmuBuilderWarning,
+    Linear,
+    LinearizationError,
+    UnknownNameError,
+    export_fmu,
+    linearize,
+)
+from support.examples import example
 from support.linear_models import chain, random_linear, response
 from support.octave import octave
 
@@ -76,6 +85,19 @@ def test_modal_reduction_is_the_sum_over_the_slowest_modes():
 def test_the_static_gain_can_be_matched(method):
     small = chain(8, damping=0.01).reduce(4, method, match_dc=True)
     assert_allclose(response(small, [0])[0, :8, 0], np.arange(1, 9) / 100)
+
+
+def test_a_reduced_flexible_arm_runs_as_an_fmu_like_the_full_model(tmp_path):
+    full = linearize(example("flexible_arm"))
+    small = full.reduce(8, "modal")
+    path = export_fmu(small, tmp_path / "small.fmu", platforms="host", picture=False)
+    push = {full.inputs[0]: full.point[full.inputs[0]] + 0.01}
+    run = fmpy.simulate_fmu(str(path), stop_time=1, start_values=push)
+    count = len(full.states)
+    step = expm(np.block([[full.A, full.B[:, :1]], [np.zeros(count + 1)]]))[:count, -1]
+    expected = 0.01 * (full.C @ step + full.D[:, 0])
+    found = [run[name][-1] - full.point[name] for name in full.outputs]
+    assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
 
 
 def test_states_out_of_reach_are_dropped_with_a_warning():

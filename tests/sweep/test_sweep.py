@@ -12,17 +12,22 @@ from fmu_builder import (
     EquilibriumError,
     FmuBuilderError,
     FmuBuilderWarning,
+    Force,
     Model,
     Prismatic,
     Revolute,
     RigidBody,
+    Weld,
+    assemble,
     equilibrium,
     linearize,
+    load_urdf,
     sweep,
 )
 from fmu_builder.progress import listening
 from support.examples import example
 from support.octave import octave
+from support.robots import random_urdf
 
 
 def pendulum():
@@ -61,6 +66,44 @@ def test_a_gain_schedule_matches_the_closed_form(executor):
     assert_allclose(result.growth_rate, np.sqrt(np.maximum(-9.81 / l * np.cos(q), 0)))
     assert_allclose(result.eigenvalues[2, -1], result[2, -1].eigenvalues)
     assert [linear.point["l"] for linear in result] == l.ravel().tolist()
+
+
+@pytest.mark.filterwarnings("ignore:.*joint limits")
+@pytest.mark.parametrize("seed", range(3))
+def test_batched_poses_equal_single_linearizations(tmp_path, executor, seed):
+    (tmp_path / "tree.urdf").write_text(random_urdf(seed, 4, ("revolute", "prismatic")))
+    model = load_urdf(tmp_path / "tree.urdf")
+    tip = model.add(RigidBody("load", model.parameter("payload", 1), com=(0.1, 0.2, 0)))
+    grasp = model.add(Weld("grasp", model.body("l4"), tip))
+    model.add(Force("wind", tip, (model.input("gust", 2), 0, -tip.velocity[2])))
+    model.output("height", tip.position[2])
+    model.output("grip", grasp.reaction_force[0])
+    system, at = assemble(model), {"j1.q": 0.4, "j3.q": -0.2, "j4.q": 1}
+    efforts = [f"j{i}.effort" for i in range(1, 5)]
+    grid = {"payload": np.linspace(0, 2, 5), "j2.q": np.linspace(-1, 1, 8)}
+    result = sweep(system, grid, executor, at=at, solve_for=efforts)
+    for index in [(0, 1), (2, 5), (4, 7)]:
+        payload, angle = result.values_at(index).values()
+        loaded = system.with_parameters({"payload": payload})
+        alone = linearize(loaded, equilibrium(loaded, at | {"j2.q": angle}, solve_for=efforts))
+        assert dict(result[index].point) == pytest.approx(dict(alone.point), abs=1e-10)
+        for name in ("A", "B", "C", "D", "mass", "damping", "stiffness", "forcing"):
+            assert_allclose(getattr(result[index], name), getattr(alone, name), atol=1e-9)
+
+
+def test_doubtful_poses_get_the_general_solvers_verdict():
+    model = Model("lever", gravity=(0, -9.81, 0))
+    bob = model.add(RigidBody("bob", model.parameter("m", 1), com=(0, -1, 0)))
+    effort = model.input("pull") * sp.cos(sp.Symbol("hinge.q"))
+    model.add(Revolute("hinge", model.ground, bob, effort=effort))
+    grid = {"m": [1, 0, -1], "hinge.v": [0, 1], "hinge.q": np.linspace(0, np.pi / 2, 6)}
+    with pytest.warns(FmuBuilderWarning, match="31 of 36 points failed"):
+        result = sweep(model, grid, solve_for="all")
+    assert_allclose(result["pull"][0, 0, :5], 9.81 * np.tan(grid["hinge.q"][:5]))
+    assert "no equilibrium" in result.failures[0, 0, 5]
+    assert "does not stay steady" in result.failures[0, 1, 1]
+    assert "moves no mass" in result.failures[1, 0, 1]
+    assert "negative" in result.failures[2, 0, 1]
 
 
 def test_a_loop_keeps_its_branch_and_its_states_through_a_full_turn(executor):

@@ -1,0 +1,111 @@
+"""The usual gain schedule, many points at a time: a tree held still, with an effort on each joint.
+
+There is then nothing to search for. With r = M a + c − f, the efforts solve r = 0, which is
+linear in them, and (K C M −F) is ∂r/∂(q, v, a, u). A pose that is at all doubtful is left to the
+general solver, which can say what is wrong with it.
+"""
+
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+
+from fmu_builder.analysis.steady import SteadySolver
+from fmu_builder.assembly.equations import Equations
+from fmu_builder.assembly.numeric import State, stacked
+from fmu_builder.graph.interpreted import Interpreted
+from fmu_builder.linear.matrices import SecondOrder, StateSpace
+
+MOST_COORDINATES = 40
+"""Beyond this, unrolling the Jacobian costs more than it saves."""
+WORST_CONDITION = 1e9
+
+Pose = tuple[np.ndarray, np.ndarray, StateSpace, SecondOrder]
+"""The entries of x; the variables, inputs and outputs; and the matrices."""
+
+
+def is_posed(equations: Equations, solver: SteadySolver) -> bool:
+    """Whether the model and the request are of this kind."""
+    numeric, count = solver.numeric, len(equations.coordinates)
+    if numeric.constraint_rows or numeric.switches or numeric.uses_time or not solver.direct.all():
+        return False
+    return bool(
+        0 < len(solver.solved) == count <= MOST_COORDINATES
+        and np.isin(numeric.columns.q, solver.held_columns).all()
+        and not any(signal.derivative_of for signal in numeric.inputs)
+        and ca.is_equal(equations.q_rate, equations.v)
+        and not ca.depends_on(ca.jacobian(equations.residual, equations.u), equations.u)
+    )
+
+
+class Poses:
+    """For a model and a request that `is_posed` accepts. It can be pickled."""
+
+    def __init__(self, equations: Equations, solver: SteadySolver) -> None:
+        numeric = self._numeric = solver.numeric
+        self._held = solver.held_columns
+        self._solved = [numeric.places[name] for name in solver.solved]
+        x, stack = stacked(equations)
+        forces, outputs, variables = (
+            stack[getattr(numeric.rows, part).tolist(), 0]
+            for part in ("residual", "outputs", "variables")
+        )
+        still = ca.vertcat(equations.v, equations.a)
+
+        def at_rest(*parts: ca.SX) -> Interpreted:
+            """The entries of the parts, each row by row."""
+            entries = ca.vcat([ca.vec(ca.SX(part).T) for part in parts])
+            entries = ca.substitute(entries, still, ca.SX.zeros(still.numel()))
+            return Interpreted([equations.t, ca.vertcat(x, equations.p)], entries)
+
+        self._balance = at_rest(ca.horzcat(ca.jacobian(forces, x[self._solved]), forces))
+        self._slopes = at_rest(ca.jacobian(ca.vertcat(forces, outputs), x))
+        self._values = at_rest(variables, equations.u, outputs)
+        self._margins = at_rest(0, *(limit.margin for limit in equations.limits))
+
+    def solve(self, guess: State, p: np.ndarray, held: np.ndarray) -> Iterator[Pose | None]:
+        """A pose for each row of the parameters `p` and the values `held`, or None if in doubt."""
+        numeric, points = self._numeric, len(p)
+        n, columns = len(numeric.scales), numeric.columns
+        x = np.zeros((points, numeric.size))
+        x[:, columns.u] = guess.x[columns.u]
+        x[:, self._held] = held
+
+        def evaluate(function: Interpreted) -> np.ndarray:
+            return function.each([guess.time], np.hstack([x, p]))
+
+        balance = evaluate(self._balance).reshape(points, n, n + 1)
+        sure = ~x[:, columns.v].any(axis=1) & np.isfinite(balance).all(axis=(1, 2))
+        sure[sure] = np.linalg.cond(balance[sure, :, :n]) < WORST_CONDITION
+        efforts = np.linalg.solve(balance[sure, :, :n], balance[sure, :, n:])[..., 0]
+        x[np.ix_(sure, self._solved)] -= efforts
+
+        values, slopes = evaluate(self._values), evaluate(self._slopes)
+        sure &= np.isfinite(np.hstack([values, slopes])).all(axis=1)
+        sure &= (evaluate(self._margins) >= 0).all(axis=1)
+        forces, outputs = np.split(slopes.reshape(points, -1, numeric.size), [n], axis=1)
+        K, C, M, pull = (forces[..., part] for part in (columns.q, columns.v, columns.a, columns.u))
+        sure[sure] = self._is_massive(M[sure]) & self._is_effective(balance[sure, :, :n])
+
+        known = np.concatenate([columns.q, columns.v, columns.u])
+        moving = np.zeros((points, 2 * n, len(known)))
+        moving[:, :n, n : 2 * n] = np.eye(n)
+        moving[sure, n:] -= np.linalg.solve(M[sure], forces[sure][..., known])
+        with np.errstate(invalid="ignore"):
+            seen = outputs[..., known] + outputs[..., columns.a] @ moving[:, n:]
+        first = [m[..., part] for m in (moving, seen) for part in (np.s_[: 2 * n], np.s_[2 * n :])]
+        second = [M + 0.0, C + 0.0, K + 0.0, 0.0 - pull]
+        for i in range(points):
+            matrices = StateSpace(*(m[i] for m in first)), SecondOrder(*(m[i] for m in second))
+            yield (x[i], values[i] + 0.0, *matrices) if sure[i] else None
+
+    def _is_massive(self, mass: np.ndarray) -> np.ndarray:
+        scales = self._numeric.scales
+        moments = np.linalg.eigvalsh(mass * np.outer(scales, scales))
+        floor = np.maximum(moments[:, -1] / WORST_CONDITION, 10 * self._numeric.negligible_inertia)
+        return np.asarray(moments[:, 0] > floor)
+
+    @staticmethod
+    def _is_effective(levers: np.ndarray) -> np.ndarray:
+        """An effort whose lever is only rounding, such as cos(π/2), holds nothing."""
+        return np.asarray(np.abs(levers).max(axis=1).min(axis=1) > 1 / WORST_CONDITION)
