@@ -25,6 +25,7 @@ _MODULES = {
     "fmu_builder.formats.urdf": "load_urdf",
     "fmu_builder.formats.signals": "load_signals",
     "fmu_builder.linear.model": "Linear",
+    "fmu_builder.linear.family": "Sweep",
     "fmu_builder.linear.modes": "Mode",
     "fmu_builder.linear.point": "OperatingPoint",
     "fmu_builder.linear.stored": "load_linear",
@@ -36,9 +37,12 @@ _MODULES = {
     "fmu_builder.analysis.trajectory": "linearize_along TimeVaryingLinear",
     "fmu_builder.analysis.dynamics": "equations_of_motion",
     "fmu_builder.analysis.expansions": "expand_dynamics",
-    "fmu_builder.analysis.energies": "acceleration_energy energy_form gibbs_appell placement_derivative",
-    "fmu_builder.analysis.sweep": "sweep Sweep",
+    "fmu_builder.analysis.energies": (
+        "acceleration_energy energy_matrices gibbs_appell placement_derivative"
+    ),
+    "fmu_builder.analysis.sweep": "sweep",
     "fmu_builder.simulation.simulate": "simulate",
+    "fmu_builder.simulation.result": "Result",
     "fmu_builder.fmi.export": "export_fmu",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -38,7 +38,7 @@ def _without_rounding(mass: np.ndarray) -> np.ndarray:
             mass[i, j] = Polynomial(entry.ring, {
                 key: c
                 for key, c in entry.terms.items()
-                if not (isinstance(c, float) and c * c < 1e-26 * left.get(key, 0) * right.get(key, 0))
+                if type(c) is not float or c * c >= 1e-26 * left.get(key, 0) * right.get(key, 0)
             })  # fmt: skip
     return mass
 

@@ -67,14 +67,8 @@ def solve_request(system: System, request: Request) -> Equilibrium:
 
 
 def equilibrium_of(system: System, request: Request, steady: Steady) -> Equilibrium:
-    numbers = system.numeric.named(steady.state)
-    for name, value in numbers.items():
-        if not np.isfinite(value):
-            raise EquilibriumError(
-                f"{name!r} is not finite at the equilibrium. Correct its formula."
-            )
     return Equilibrium(
-        numbers,
+        system.numeric.named(steady.state),
         request.time,
         dict(system.parameters),
         tuple(request.at),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fmu_builder.analysis.partition import Partition, choose_partition
-from fmu_builder.analysis.persistence import is_moving
+from fmu_builder.analysis.persistence import STRIDES, ahead, is_moving
 from fmu_builder.analysis.reduction import Reduction, numeric_blocks
 from fmu_builder.assembly.manifold import Manifold
 from fmu_builder.assembly.numeric import State
@@ -76,6 +76,18 @@ class Linearization:
             finite_poles=self._finite_poles() if self.massless else None,
         )
 
+    def warn_if_changing(self, name: str) -> None:
+        """In a steady motion A need not be constant, as when a heading turns."""
+        if self.massless or not is_moving(self.numeric, self.state):
+            return
+        none_kept = np.zeros(len(self.numeric.scales), dtype=bool)
+        if self.differs_at(ahead(self.manifold, self.state, STRIDES[1], none_kept)):
+            warn(
+                f"The linear model of {name!r} changes along this steady motion, so A holds at "
+                "this instant only. Leave the turning positions out of `states`, or use "
+                "linearize_along."
+            )
+
     def differs_at(self, state: State) -> bool:
         """Whether the states' rows of A and B are different at another state."""
         kept = self.reduction.kept
@@ -107,9 +119,9 @@ class Linearization:
             except np.linalg.LinAlgError:
                 pass
         return Unavailable(
-            f"The states {listing((self._signals[i].name for i in self.reduction.kept), 12)} do not "
-            "pair as positions and their rates, so there is no mass, damping or stiffness matrix. "
-            "Use A and B, or pass `states` that pair, in the same order."
+            f"The states {listing((self._signals[i].name for i in self.reduction.kept), 12)} do "
+            "not pair as positions and their rates, so there is no mass, damping or stiffness "
+            "matrix. Use A and B, or pass `states` that pair, in the same order."
         )
 
     @cached_property
@@ -167,10 +179,9 @@ class Linearization:
     def _check_kinks(self) -> None:
         """On the edge of a condition the derivative may differ from one side to the other."""
         numeric, state = self.numeric, self.state
-        edges = (
-            np.flatnonzero(np.abs(numeric.indicators(state)) < 1e-12) if numeric.switches else []
-        )
-        for index in edges:
+        if not numeric.switches:
+            return
+        for index in np.flatnonzero(np.abs(numeric.indicators(state)) < 1e-12):
             modes = state.modes.copy()
             modes[index] = 1 - modes[index]
             other, everything = replace(state, modes=modes), np.arange(numeric.size)

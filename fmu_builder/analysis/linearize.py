@@ -5,18 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from fmu_builder.analysis.closed_form import ClosedForm
 from fmu_builder.analysis.equilibrium import Equilibrium, Request, equilibrium, solve_request
 from fmu_builder.analysis.linearization import Linearization
 from fmu_builder.analysis.partition import Partition
-from fmu_builder.analysis.persistence import STRIDES, ahead, is_moving
 from fmu_builder.assembly.system import System, as_system
 from fmu_builder.linear.model import Linear, Unavailable
 from fmu_builder.linear.point import OperatingPoint
 from fmu_builder.progress import announce
-from fmu_components.errors import LinearizationError, warn
+from fmu_components.errors import LinearizationError
 from fmu_components.model import Model, by_name
 
 
@@ -61,18 +58,8 @@ def linearize(
     announce("Linearizing")
     manifold, state = found.system.manifold, found.steady.state
     linearization = Linearization(manifold, state, states, bool(found.system.model.outputs))
-    linear = linear_at(found, linearization)
-    if is_moving(manifold.numeric, state) and not isinstance(linear.state_space, Unavailable):
-        later = ahead(
-            manifold, state, STRIDES[1], np.zeros(len(manifold.numeric.scales), dtype=bool)
-        )
-        if linearization.differs_at(later):
-            warn(
-                f"The linear model of {linear.name!r} changes along this steady motion, so A holds "
-                "at this instant only. Leave the turning positions out of `states`, or use "
-                "linearize_along."
-            )
-    return linear
+    linearization.warn_if_changing(found.system.name)
+    return linear_at(found, linearization)
 
 
 def linear_at(point: Equilibrium, linearization: Linearization) -> Linear:

@@ -172,7 +172,7 @@ class ExactPoint:
             if form.has(z) or not form.is_polynomial(y) or not 1 <= sp.degree(form, y) <= 2:
                 continue
             a, b, c = [0, *sp.Poly(form, y).all_coeffs()][-3:]
-            roots = (
+            roots: list[sp.Expr] = (
                 [(-b + s * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for s in (1, -1)] if a else [-c / b]
             )
             for root in (r for r in roots if r.xreplace(algebra.values).is_real):

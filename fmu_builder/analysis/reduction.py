@@ -22,9 +22,7 @@ Block = Callable[[str, str], np.ndarray]
 
 def numeric_blocks(numeric: Numeric, state: State) -> Block:
     jacobian = numeric.jacobian(state, np.arange(numeric.size))
-    return lambda rows, columns: jacobian[
-        np.ix_(getattr(numeric.rows, rows), getattr(numeric.columns, columns))
-    ]
+    return lambda rows, columns: jacobian[numeric.slices[rows], numeric.slices[columns]]
 
 
 @dataclass
@@ -106,16 +104,17 @@ class Reduction:
             return self.outputs[:, :known]
         return np.asarray(self.outputs[:, :known] + felt @ self.first_order[self.w])
 
-    @property
+    @cached_property
     def kept(self) -> np.ndarray:
         """The states, as columns of X."""
         return np.concatenate(
             [self.s[: self.partition.positions.kept], self.w[: self.partition.rates.kept]]
         )
 
-    @property
+    @cached_property
     def dropped(self) -> np.ndarray:
-        return np.setdiff1d(np.concatenate([self.s, self.w]), self.kept)
+        positions, rates = self.partition.positions, self.partition.rates
+        return np.concatenate([self.s[positions.kept :], self.w[rates.kept :]])
 
     @cached_property
     def kept_dynamics(self) -> np.ndarray:
@@ -162,7 +161,7 @@ class Reduction:
     def _chain(self, equations: str) -> np.ndarray:
         """The change in these equations, through the changes that are known so far."""
         blocks = [(self.block(equations, part), change) for part, change in self._changes.items()]
-        result = np.zeros((len(blocks[0][0]), self.width), dtype=self.dtype)
+        result: np.ndarray = np.zeros((len(blocks[0][0]), self.width), dtype=self.dtype)
         for block, change in blocks:
             if self.dtype is float:
                 result += block @ change
@@ -172,6 +171,6 @@ class Reduction:
         return result
 
     def _selection(self, count: int, rows: list[int] | None, columns: np.ndarray) -> np.ndarray:
-        matrix = np.zeros((count, self.width), dtype=self.dtype)
+        matrix: np.ndarray = np.zeros((count, self.width), dtype=self.dtype)
         matrix[np.arange(count) if rows is None else rows, columns] = 1
         return matrix

@@ -55,11 +55,16 @@ class SteadySolver:
         self._is_held = np.isin(np.arange(numeric.size), self.held_columns)
 
     def solve(
-        self, guess: State, held_values: np.ndarray, guessed: np.ndarray | None = None
+        self,
+        guess: State,
+        held_values: np.ndarray,
+        guessed: np.ndarray | None = None,
+        like: Steady | None = None,
     ) -> Steady:
         """From the positions and inputs of `guess`, which also gives the time and parameters.
 
         `guessed` marks the positions to keep, if possible, while loops are first closed.
+        `like` is a solution nearby, whose scales are reused.
         """
         numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
         state = guess.changed(np.concatenate([columns.v, columns.a, columns.multipliers]), 0.0)
@@ -72,7 +77,10 @@ class SteadySolver:
         equations = np.concatenate([*rows[:4], self._measured_rows])
         targets = np.zeros(len(equations))
         targets[len(equations) - len(self._measured) :] = held_values[~self.direct]
-        row_scales, scales = self._scales(state, equations, unknowns, len(free))
+        if like is not None and np.array_equal(like.unknowns, unknowns):
+            row_scales, scales = like.row_scales, like.scales
+        else:
+            row_scales, scales = self._scales(state, equations, unknowns, len(free))
 
         def moved(z: np.ndarray) -> State:
             return numeric.settled(state.changed(unknowns, z))
@@ -94,6 +102,9 @@ class SteadySolver:
         steady = Steady(moved(root.z), unknowns, equations, row_scales, scales, linear)
         if not root.found:
             raise EquilibriumError(self._complaint(steady, root, targets))
+        if not np.isfinite(numeric.stack(steady.state)).all():
+            lost = [name for name, x in numeric.named(steady.state).items() if not np.isfinite(x)]
+            raise EquilibriumError(f"{listing(lost)} is not finite at the equilibrium. Correct it.")
         for message, fatal in numeric.broken_limits(steady.state):
             if fatal:
                 raise EquilibriumError(f"At the equilibrium: {message}")
@@ -197,13 +208,13 @@ class SteadySolver:
         missed = notable[len(notable) - len(self._measured) :]
         if missed.any():
             parts.append(f"Not reached: {listing(np.array(self._measured)[missed])}.")
-        broken = {
+        owners = {
             numeric.constraint_rows[index].owner: None
             for rows in numeric.rows[:3]
             for index in np.flatnonzero(notable[rows])
         }
-        if broken and not parts:
-            parts.append(f"The held values break the constraints of {listing(broken)}.")
+        if owners and not parts:
+            parts.append(f"The held values break the constraints of {listing(owners)}.")
         return f"There is no {kind} near the guess. {' '.join(parts)} {self._remedy(steady, left)}"
 
     def _remedy(self, steady: Steady, left: np.ndarray) -> str:

@@ -8,7 +8,6 @@ from fmu_builder.assembly.scope import Scope
 from fmu_builder.assembly.spatial import Matrix, Vector, cross, dot, plus, scaled
 from fmu_builder.graph.terms import Value, apply, where
 
-
 _SERIES_BELOW = 0.01
 _ORDERS = range(9)
 _HALF = sp.S.Half

@@ -89,7 +89,7 @@ class _SpanForces:
     def add_damping(self, field: Field) -> None:
         """C = 2ζ M Φ Ω Φᵀ M, with the modes Φ and frequencies Ω of the bare, clamped span."""
         span, link, order = self.span, self.link, 2 if field.kind in BENDING else 1
-        density = link.polar_inertia if field.kind == "twist" else link.mass_per_length
+        density: Any = link.polar_inertia if field.kind == "twist" else link.mass_per_length
         if density.is_zero:
             raise ModelError(
                 f"{link!r} has no mass, so it has no modes to damp. Remove its damping."
@@ -200,7 +200,7 @@ class _SpanForces:
         ]
 
     def _steps(self) -> list[tuple[float, Value]]:
-        """Where sections step, in cells from the root: at the declared parameters, and in general."""
+        """Where sections step, in cells from the root: as declared, and for any parameters."""
         link, scope, found = self.link, self.scope, {}
         for section in self.sections:
             pieces = section.rewrite(sp.Piecewise) if section.has(sp.Heaviside) else section

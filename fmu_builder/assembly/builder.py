@@ -15,7 +15,7 @@ from fmu_builder.assembly.equations import Coordinate, Equations, Signal
 from fmu_builder.assembly.loads import add_loads
 from fmu_builder.assembly.mechanism import Mechanism
 from fmu_builder.assembly.scope import Uses, Variable
-from fmu_builder.assembly.sizing import coordinate_scale, total_mass, typical_length
+from fmu_builder.assembly.sizing import coordinate_scale, total_mass
 from fmu_builder.assembly.spatial import times
 from fmu_builder.graph.terms import Term, Value, column, entries, node, symbol
 from fmu_components.cartesian import Point
@@ -67,7 +67,7 @@ class _Builder:
         outputs = self._declared_outputs(named)
         self._outputs = column(value for _, value in outputs)
         gaps = column(c.position for c in self.closures if c.position is not None)
-        length = typical_length(scope)
+        length = mechanism.length
         start = ca.SX.sym("start", 2 * len(self.free))
         start_defaults, start_state = self._start_defaults(), self._start_state(start)
         margins = entries(self._prescribe(ca.vcat([limit.margin for limit in scope.limits])))

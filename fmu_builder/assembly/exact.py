@@ -118,7 +118,7 @@ def _in_floats(expression: sp.Expr) -> sp.Expr:
             parts.append(sp.Float(float(factor)) if factor.is_Rational else factor)
     product = sp.Mul(*(part for part in parts if not part.is_Number))
     factor = sp.Mul(*(part for part in parts if part.is_Number))
-    return product if abs(factor - 1) < 1e-15 else factor * product
+    return product * (sp.sign(factor) if abs(abs(factor) - 1) < 1e-15 else factor)
 
 
 def _nonzero(value: Any) -> bool:

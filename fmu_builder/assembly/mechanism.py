@@ -13,6 +13,7 @@ from fmu_builder.assembly.ledger import Ledger
 from fmu_builder.assembly.motion import Anchor, Motion
 from fmu_builder.assembly.natural import NaturalCoordinates, mass_properties
 from fmu_builder.assembly.scope import REACTIONS, Scope, Variable
+from fmu_builder.assembly.sizing import typical_length
 from fmu_builder.assembly.spatial import Vector, cross, scaled, transposed
 from fmu_builder.assembly.steps import (
     Shifting,
@@ -20,11 +21,13 @@ from fmu_builder.assembly.steps import (
     Tumbling,
     Turning,
     backward,
+    shift,
     turn,
     unit_axis,
     walk,
 )
-from fmu_builder.assembly.topology import Topology, check_added
+from fmu_builder.assembly.streamline import streamlined
+from fmu_builder.assembly.topology import Branch, Topology, check_added
 from fmu_builder.graph.jets import value_of
 from fmu_builder.graph.terms import Term, Value, symbol, total
 from fmu_components.bodies import RigidBody
@@ -47,6 +50,7 @@ class Mechanism:
         for component in model.components:
             for freedom in component.freedoms:
                 scope.declare(freedom, component.name)
+        self.length = typical_length(scope)
         self._added = {model.ground, *model.components}
         self._placements = {joint: _placement(joint) for joint in self.topology.joints}
         self.attitudes = {
@@ -68,6 +72,7 @@ class Mechanism:
             c: Beam(c, scope, self.ledger) for c in model.components if isinstance(c, FlexibleLink)
         }
         self._section = cache(lambda link, x: self._beams[link].section(x))
+        self._across = cache(self._steps_across)
         self._bodies: dict[Body, Anchor] = {model.ground: Anchor(self._ground)}
         self._frames: dict[Frame, Anchor] = {}
         self._place_natural()
@@ -110,10 +115,19 @@ class Mechanism:
         for joint, placement in self._placements.items():
             for attached in (joint.parent.placement, placement, joint.child.placement):
                 self.attach(attached, joint)
-        for body, branch in self.topology.branches.items():
-            near, steps = self.anchor(branch.near, branch.joint), self._joint_steps(branch.joint)
-            far = walk(near, steps if branch.forward else backward(steps))
-            anchor = walk(far, backward(self._steps(branch.far.placement, branch.far)))
+        branches = self.topology.branches
+        onward = {branch.near.body: branch for branch in reversed(branches.values())}
+        for body, branch in branches.items():
+            near, steps = self.anchor(branch.near, branch.joint), self._across(branch)
+            if isinstance(body, RigidBody) and not self.scope.exact:
+                ahead: list[Step] = []
+                if (child := onward.get(body)) and isinstance(child.far.body, RigidBody):
+                    ahead = self._steps(child.near.placement, child.near) + self._across(child)
+                near, steps = (
+                    Anchor(near.base),
+                    streamlined([near.offset, *steps], ahead, self.length),
+                )
+            anchor = walk(near, steps)
             if isinstance(body, FlexibleLink):
                 anchor = Anchor(anchor.motion)
                 add_beam(self._beams[body], anchor.base)
@@ -134,6 +148,12 @@ class Mechanism:
             self._bodies[body], variables = self.natural.add_converted(body)
             self.converted += zip(variables, *_natural_state(old), strict=True)
 
+    def _steps_across(self, branch: Branch) -> list[Step]:
+        """From the joint's near frame to the origin of its far body."""
+        steps = self._joint_steps(branch.joint)
+        far = self._steps(branch.far.placement, branch.far)
+        return (steps if branch.forward else backward(steps)) + backward(far)
+
     def _joint_steps(self, joint: Joint) -> list[Step]:
         steps = self._steps(self._placements[joint], joint)
         if joint in self.probes:
@@ -152,9 +172,9 @@ class Mechanism:
         scope = self.scope
         match move:
             case Shift(offset):
-                return [Shifting([scope.jet(entry, what) for entry in offset])]
+                return [shift([scope.jet(entry, what) for entry in offset])]
             case Slide(axis, distance):
-                return [Shifting(scaled(scope.jet(distance, what), unit_axis(axis, scope, what)))]
+                return [shift(scaled(scope.jet(distance, what), unit_axis(axis, scope, what)))]
             case Turn(axis, angle):
                 return turn(axis, angle, scope, what)
             case Attitude(names):
@@ -168,7 +188,7 @@ class Mechanism:
                     return []
                 section = self._section(link, x)
                 turns = [Turning(2 - k, angle) for k, angle in enumerate(section.angles)]
-                return [Shifting(section.position), *turns]
+                return [shift(section.position), *turns]
 
     def _store(self, move: Attitude, quaternions: bool) -> list[Term] | None:
         if not quaternions:

@@ -72,6 +72,9 @@ class Numeric:
         self.negligible_inertia = 1e-15 * equations.total_mass * equations.length**2
         self.columns = Columns(*_ranges(equations, Columns._fields))
         self.rows = Rows(*_ranges(equations, Rows._fields))
+        parts = self.columns._asdict() | self.rows._asdict()
+        self.slices = {n: slice(p[0], p[-1] + 1) if p.size else slice(0) for n, p in parts.items()}
+        self._masks: dict[str, np.ndarray] = {}
         x, stack = stacked(equations)
         self.size = x.numel()
         self.uses_time = any(ca.is_equal(name, equations.t) for name in ca.symvar(stack))
@@ -155,7 +158,10 @@ class Numeric:
 
     def mask(self, attribute: str) -> np.ndarray:
         """Which coordinates have this flag."""
-        return np.array([getattr(c, attribute) for c in self.coordinates], dtype=bool)
+        if attribute not in self._masks:
+            flags = [getattr(coordinate, attribute) for coordinate in self.coordinates]
+            self._masks[attribute] = np.array(flags, dtype=bool)
+        return self._masks[attribute]
 
     @cached_property
     def angles(self) -> np.ndarray:

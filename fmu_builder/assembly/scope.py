@@ -119,6 +119,8 @@ class Scope:
 
     def jet(self, expression: sp.Expr, what: object) -> Jet | Value:
         """An expression of parameters and positions, with its time derivatives."""
+        if expression.is_Number:
+            return self.constant(expression)
         if expression in self.positions:
             return self.positions[expression].jet
         names = sorted(expression.free_symbols & self.positions.keys(), key=str)
@@ -142,6 +144,8 @@ class Scope:
 
     def default(self, expression: sp.Expr, what: object) -> float:
         """The value of an expression of parameters at their declared values."""
+        if expression.is_Number:
+            return float(expression)
         self.check(expression, what, Uses.NOTHING)
         value = expression.xreplace(self._defaults)
         if not (value.is_real and value.is_finite):

@@ -15,8 +15,9 @@ from fmu_components.placement import Shift
 
 def typical_length(scope: Scope) -> float:
     """The median of the model's lengths and offsets, in m; 1 if it has none."""
-    offsets: list[tuple[sp.Expr, ...]] = []
+    lengths: list[float] = []
     for part in scope.model.components:
+        offsets: list[tuple[sp.Expr, ...]] = []
         frames = [value for value in vars(part).values() if isinstance(value, Frame)]
         offsets += [m.offset for f in frames for m in f.placement.moves if isinstance(m, Shift)]
         offsets.append(getattr(part, "com", ()))
@@ -27,9 +28,10 @@ def typical_length(scope: Scope) -> float:
         elif isinstance(part, CartesianBody):
             first = sp.Matrix(part.points[0].declared)
             offsets += [tuple(sp.Matrix(point.declared) - first) for point in part.points]
-    lengths = [math.hypot(*(scope.default(x, "a length") for x in offset)) for offset in offsets]
+        lengths += [math.hypot(*(scope.default(x, part) for x in offset)) for offset in offsets]
     # Rounding noise, as CAD exports have it, is no length.
-    real = [length for length in lengths if length > 1e-4 * max(lengths)]
+    shortest = 1e-4 * max(lengths, default=0.0)
+    real = [length for length in lengths if length > shortest]
     return median_high(real) if real else 1.0
 
 

@@ -31,9 +31,7 @@ class Shifting:
         return Shifting(scaled(-1.0, self.offset))
 
     def walk(self, anchor: Anchor) -> Anchor:
-        if any(isinstance(component, Jet) for component in self.offset):
-            return Anchor(anchor.motion.shifted(self.offset))
-        return anchor.moved(Pose(position=self.offset))
+        return Anchor(anchor.motion.shifted(self.offset))
 
 
 @dataclass(frozen=True)
@@ -83,6 +81,11 @@ def walk(anchor: Anchor, steps: Iterable[Step]) -> Anchor:
 
 def backward(steps: Sequence[Step]) -> list[Step]:
     return [step.inverse() for step in reversed(steps)]
+
+
+def shift(offset: Vector) -> Step:
+    moves = any(isinstance(component, Jet) for component in offset)
+    return Shifting(offset) if moves else Pose(position=offset)
 
 
 def unit_axis(axis: Sequence[sp.Expr], scope: Scope, what: object) -> Vector:

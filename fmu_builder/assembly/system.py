@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from fmu_builder.assembly.builder import build_equations
@@ -212,12 +211,9 @@ class System:
 
     def require_mass(self) -> None:
         """Refuse a model whose accelerations are not defined at the start."""
-        equations, state, scales = self.equations, self.start, self.equations.scales
-        arguments = [stacked(equations)[0], equations.t, equations.p, equations.modes]
-        full = Interpreted(arguments, ca.vec(equations.mass))(
-            state.x, state.time, state.p, state.modes
-        )
-        mass = full.reshape(len(scales), len(scales)) * np.outer(scales, scales)
+        numeric = self.numeric
+        mass = numeric.jacobian(self.start, numeric.columns.a)[numeric.rows.residual]
+        mass *= np.outer(numeric.scales, numeric.scales)
         if not np.isfinite(mass).all():
             raise ModelError(
                 f"The mass matrix of {self.model!r} is not finite. Check its parameters."

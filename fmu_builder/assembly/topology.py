@@ -40,7 +40,10 @@ class Topology:
         _check_membership(model)
         self.joints = [c for c in model.components if isinstance(c, Joint)]
         bodies = [c for c in model.components if isinstance(c, Body)]
-        roots = [model.ground, *(b for b in bodies if isinstance(b, Point | CartesianBody))]
+        roots: list[Body] = [
+            model.ground,
+            *(b for b in bodies if isinstance(b, Point | CartesianBody)),
+        ]
         self.branches: dict[Body, Branch] = {}
         """By the body that each places, parents first."""
         self._grow(roots)
@@ -58,7 +61,7 @@ class Topology:
         """The joints around the loop that this one closes."""
         left, right = (list(self._to_root(frame.body)) for frame in (joint.parent, joint.child))
         while left and right and left[-1] is right[-1]:
-            left.pop(), right.pop()
+            del left[-1], right[-1]
         return tuple(dict.fromkeys(j.name for j in [*reversed(left), joint, *right]))
 
     def _to_root(self, body: Body) -> Iterator[Joint]:

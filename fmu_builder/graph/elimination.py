@@ -22,7 +22,8 @@ def solve(algebra: Algebra, matrix: np.ndarray, right: np.ndarray) -> np.ndarray
         i, j = pivot
         inverse = algebra.inverse(rows[i][j])
         rows[i] = [x * inverse for x in rows[i]]
-        open_rows.remove(i), open_columns.remove(j)
+        open_rows.remove(i)
+        open_columns.remove(j)
         pivots.append(pivot)
         for k in open_rows:
             if factor := rows[k][j]:
@@ -47,7 +48,7 @@ def _simple_pivot(
 ) -> tuple[int, int] | None:
     """The largest single term, or else an entry that is alone in its row or column."""
     entries = [(i, j) for i in open_rows for j in open_columns if rows[i][j]]
-    largest = {j: 0.0 for j in open_columns}
+    largest = dict.fromkeys(open_columns, 0.0)
     for i, j in entries:
         largest[j] = max(largest[j], abs(rows[i][j].value))
     # Floats need pivots that are not small; and a pivot that vanishes here would be no use.

@@ -27,10 +27,10 @@ class Interpreted:
         buffer, evaluate = self._function.buffer()
         arrays = [np.ascontiguousarray(argument, dtype=float).ravel() for argument in shared]
         for index, array in enumerate(arrays):
-            buffer.set_arg(index, memoryview(array))
+            buffer.set_arg(index, array.data)
         for row, result in zip(np.ascontiguousarray(last), results, strict=True):
-            buffer.set_arg(len(arrays), memoryview(row))
-            buffer.set_res(0, memoryview(result))
+            buffer.set_arg(len(arrays), row.data)
+            buffer.set_res(0, result.data)
             evaluate()
         return results
 

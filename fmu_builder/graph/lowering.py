@@ -10,9 +10,12 @@ from fmu_builder.graph.terms import Value, apply, total, where
 from fmu_components.errors import ModelError
 
 FUNCTIONS = {
-    getattr(sp, name): name
-    for name in "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp log erf".split()
-}
+    function: function.__name__
+    for function in (
+        sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.atan2, sp.exp, sp.log, sp.erf,
+        sp.sinh, sp.cosh, sp.tanh, sp.asinh, sp.acosh, sp.atanh,
+    )
+}  # fmt: skip
 _RECIPROCALS = {sp.cot: sp.tan, sp.sec: sp.cos, sp.csc: sp.sin, sp.coth: sp.tanh, sp.sech: sp.cosh}
 
 

@@ -13,7 +13,8 @@ from typing import Any
 from fmu_components.errors import ClosedFormError
 
 Coefficient = int | Fraction | float
-Terms = dict[int, Coefficient]
+Terms = dict[int, Any]
+"""A coefficient for each monomial."""
 
 MOST_PRODUCTS = 600_000
 """Of two terms, for one matrix: a few seconds."""
@@ -174,7 +175,8 @@ class Polynomial:
         """The exact quotient, if there is one. Neither may have a negative exponent."""
         lead = max(divisor.terms)
         inverse = reciprocal(divisor.terms[lead])
-        rest, quotient = dict(self.terms), {}
+        rest = dict(self.terms)
+        quotient: Terms = {}
         while rest:
             self.ring.spend(len(divisor.terms) + len(rest) // 50)
             top = max(rest)
