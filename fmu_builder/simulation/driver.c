@@ -94,5 +94,7 @@ EXPORT bool run_advance(Run *run, int budget) {
 
 EXPORT double run_time(const Run *run) { return engine_time(run->engine); }
 EXPORT const char *run_message(const Run *run) { return engine_message(run->engine); }
-EXPORT void run_counts(const Run *run, EngineCounts *counts) { *counts = engine_counts(run->engine); }
+EXPORT void run_counts(const Run *run, EngineCounts *counts) {
+    *counts = engine_counts(run->engine);
+}
 EXPORT void run_free(Run *run) { engine_free(run->engine); }

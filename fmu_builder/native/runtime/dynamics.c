@@ -84,7 +84,8 @@ void dynamics_respond(Engine *e, const double *force, const double *target, doub
     for (int j = 0; j < free; j++) {
         double sum = 0;
         for (int i = 0; i < n; i++)
-            sum += (force ? basis[i * free + j] * force[i] : 0) - e->mass_basis[i * free + j] * x[i];
+            sum +=
+                (force ? basis[i * free + j] * force[i] : 0) - e->mass_basis[i * free + j] * x[i];
         z[j] = sum;
     }
     dense_cholesky_solve(free, e->reduced_mass, z);
@@ -98,11 +99,12 @@ void dynamics_multipliers(Engine *e) {
 }
 
 static bool fail_not_finite(Engine *e, int state) {
-    return engine_fail(e,
-                       "At t = %.9g s, the equation of motion of '%s' has no finite solution. Look "
-                       "for a motion that moves no mass or grows without bound, a division by zero, "
-                       "or a function outside its domain.",
-                       *e->at.time, e->model.state_names[state]);
+    return engine_fail(
+        e,
+        "At t = %.9g s, the equation of motion of '%s' has no finite solution. Look "
+        "for a motion that moves no mass or grows without bound, a division by zero, "
+        "or a function outside its domain.",
+        *e->at.time, e->model.state_names[state]);
 }
 
 bool dynamics_solve(Engine *e, double *rate) {

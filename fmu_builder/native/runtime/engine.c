@@ -51,7 +51,8 @@ bool engine_set_parameter(Engine *e, int index, double value) {
     if (index < 0 || index >= e->model.parameters)
         return engine_fail(e, "There is no parameter number %d.", index);
     if (!dense_finite(1, &value))
-        return engine_fail(e, "The parameter '%s' must be finite.", e->model.parameter_names[index]);
+        return engine_fail(e, "The parameter '%s' must be finite.",
+                           e->model.parameter_names[index]);
     if (value == e->parameters[index]) return true;
     e->parameters[index] = value;
     e->memory->parameters_changed = true;

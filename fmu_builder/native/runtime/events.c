@@ -123,8 +123,9 @@ bool limits_check(Engine *e, bool parameters_only) {
         const Limit *limit = m->limit_list + i;
         if (e->margins[i] >= 0 || limit->on_parameters != parameters_only) continue;
         if (limit->fatal)
-            return parameters_only ? engine_fail(e, "%s", limit->message)
-                                   : engine_fail(e, "At t = %.9g s: %s", *e->at.time, limit->message);
+            return parameters_only
+                       ? engine_fail(e, "%s", limit->message)
+                       : engine_fail(e, "At t = %.9g s: %s", *e->at.time, limit->message);
         if (e->warned[i] != 0) continue;
         e->warned[i] = 1;
         if (parameters_only)

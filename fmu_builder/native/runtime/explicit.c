@@ -44,8 +44,8 @@ static double *stage(const Engine *e, const Pair *pair, int index) {
 static double *error_of(const Engine *e) { return e->stages; }
 
 /* sum += h (weights . stages) */
-static void add_stages(const Engine *e, const Pair *pair, int count, double h, const double *weights,
-                       double *sum) {
+static void add_stages(const Engine *e, const Pair *pair, int count, double h,
+                       const double *weights, double *sum) {
     for (int j = 0; j < count; j++)
         if (weights[j] != 0) dense_add(e->states, h * weights[j], stage(e, pair, j), sum);
 }
@@ -79,7 +79,8 @@ Attempt explicit_try(Engine *e, double h, bool low_order) {
     dense_zero(e->states, error_of(e));
     add_stages(e, pair, pair->stages, h, pair->error, error_of(e));
     attempt.error = solver_norm(e, e->states, error_of(e));
-    if (e->memory->fixed_step > 0) attempt.radius = growing_mode(e, stage(e, pair, pair->stages - 2));
+    if (e->memory->fixed_step > 0)
+        attempt.radius = growing_mode(e, stage(e, pair, pair->stages - 2));
     return attempt;
 }
 

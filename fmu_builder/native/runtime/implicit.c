@@ -18,9 +18,15 @@
 
 static const double NODES[3] = {0.15505102572168222, 0.6449489742783178, 1};
 static const double MU_REAL = 3.637834252744496, MU[2] = {2.6810828736277523, -3.050430199247411};
-static const double T[9] = {0.09443876248897524, -0.1412552950209542, 0.03002919410514742,
-                            0.2502131229653333,  0.20412935229379994, -0.3829421127572619,
-                            1,                   1,                   0};
+static const double T[9] = {0.09443876248897524,
+                            -0.1412552950209542,
+                            0.03002919410514742,
+                            0.2502131229653333,
+                            0.20412935229379994,
+                            -0.3829421127572619,
+                            1,
+                            1,
+                            0};
 static const double T_INVERSE[9] = {4.178718591551904,  0.32768282076106237,  0.5233764454994495,
                                     -4.178718591551904, -0.32768282076106237, 0.47662355450055044,
                                     0.5028726349457868, -2.571926949855605,   0.5960392048282249};
@@ -81,7 +87,8 @@ static bool factor(Engine *e, double h) {
         const double *by_rate = jacobian_column(e, positions + j), *damping = by_rate + positions;
         dense_zero(n, stiffness);
         for (int k = 0; k < positions; k++)
-            if (by_rate[k] != 0) dense_add(n, by_rate[k], jacobian_column(e, k) + positions, stiffness);
+            if (by_rate[k] != 0)
+                dense_add(n, by_rate[k], jacobian_column(e, k) + positions, stiffness);
         for (int i = 0; i < n; i++) {
             e->newton.real[i * n + j] = -s * damping[i] - stiffness[i];
             a[i * n + j] = -real * damping[i] - stiffness[i];
@@ -197,8 +204,10 @@ static bool converge(Engine *e, double h, int *iterations) {
         const double size = improve(e, h);
         ++*iterations;
         if (size == HUGE_VAL) return false;
-        if (k == 0) first = size;
-        else s->contraction = size / last;
+        if (k == 0)
+            first = size;
+        else
+            s->contraction = size / last;
         if (size * s->contraction <= NEWTON_ACCURACY * (1 - s->contraction) && (k > 0 || size < 1))
             return true;
         if (size < NEWTON_ACCURACY) return true;
@@ -228,7 +237,8 @@ Attempt implicit_try(Engine *e, double h) {
     const double jacobian_work = 2. * motion->step_count + 50 * n * n +
                                  motion->sums_length * (2 + motion->result_count / 4.) +
                                  (e->model.recursive ? 0 : 4 * n * n * n);
-    const double factor_work = 2 * n * n * n + 30 * n * n, iteration_work = 3 * evaluation + 20 * n * n;
+    const double factor_work = 2 * n * n * n + 30 * n * n,
+                 iteration_work = 3 * evaluation + 20 * n * n;
     Attempt attempt = {HUGE_VAL, 0, evaluation, 4};
     for (bool converged = false; !converged;) {
         const bool new_jacobian = !s->jacobian_known;
@@ -248,7 +258,8 @@ Attempt implicit_try(Engine *e, double h) {
         if (!converged && current) return attempt;
         if (!converged || s->wasted_work > jacobian_work + factor_work) s->jacobian_known = false;
     }
-    for (int i = 0; i < e->states; i++) e->next_x[i] = e->solver_x[i] + e->stages[2 * e->states + i];
+    for (int i = 0; i < e->states; i++)
+        e->next_x[i] = e->solver_x[i] + e->stages[2 * e->states + i];
     const double error = estimate_error(e, h);
     if (dynamics_rate(e, s->solver_time + h, e->next_x, e->next_rate)) attempt.error = error;
     return attempt;

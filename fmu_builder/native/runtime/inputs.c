@@ -30,7 +30,8 @@ static void recentre(Engine *e) {
     if (s->inputs_vary && s->input_time != s->time) {
         const int count = INPUT_TERMS * e->model.inputs;
         for (int i = 0; i < count; i++)
-            e->new_terms[i] = extrapolate(e, i / INPUT_TERMS, i % INPUT_TERMS, s->time - s->input_time);
+            e->new_terms[i] =
+                extrapolate(e, i / INPUT_TERMS, i % INPUT_TERMS, s->time - s->input_time);
         dense_copy(count, e->new_terms, e->input_terms);
     }
     s->input_time = s->time;

@@ -15,15 +15,16 @@
 /* Every scalar that affects later results. It is saved together with the arrays that follow it. */
 typedef struct {
     double time, input_time, tolerance, fixed_step;
-    double solver_time;           /* The solver may be ahead of `time`. */
+    double solver_time;                   /* The solver may be ahead of `time`. */
     double segment_start, segment_length; /* Of its last step; the length is 0 after a restart. */
-    double step, short_step;      /* The next step; the longest for the low-order pair. */
+    double step, short_step;              /* The next step; the longest for the low-order pair. */
     double last_error, last_event, linearized_time;
     double noise; /* The rounding error of the rates, which grows near a singular position. */
     double factored_step, radius; /* What the Newton matrices are for; the fastest mode, in 1/s. */
     double contraction, wasted_work; /* Of the Newton iterations. */
-    double reach, credit;         /* Explicit step times radius; the work that implicit steps saved. */
-    int method, implicit, wary_steps, unprobed_steps, stiff_steps, patience, quick_events, known_ranks[2];
+    double reach, credit; /* Explicit step times radius; the work that implicit steps saved. */
+    int method, implicit, wary_steps, unprobed_steps, stiff_steps, patience, quick_events,
+        known_ranks[2];
     int initialized, moved, exchanged; /* Exchanged: the importer integrates, and handles events. */
     int start_due, parameters_changed, inputs_changed, inputs_vary, rate_known, jacobian_known;
 } Memory;
@@ -60,12 +61,12 @@ struct Engine {
     Memory *memory;
     size_t memory_size;
     double *x, *parameters, *starts, *inputs, *modes;
-    double *held;         /* For each start, whether the user chose it. */
-    double *warned;       /* For each limit, and then for drift. */
-    double *input_terms;  /* INPUT_TERMS derivatives of each input at input_time, from order 0. */
+    double *held;        /* For each start, whether the user chose it. */
+    double *warned;      /* For each limit, and then for drift. */
+    double *input_terms; /* INPUT_TERMS derivatives of each input at input_time, from order 0. */
     double *solver_x, *solver_rate;
-    double *segment;      /* Five coefficients of the states over the last step, lowest first. */
-    double *linearized;   /* The states and inputs of the Newton matrices. */
+    double *segment;    /* Five coefficients of the states over the last step, lowest first. */
+    double *linearized; /* The states and inputs of the Newton matrices. */
 
     /* The point, and its parts. */
     double *point;
@@ -111,7 +112,8 @@ void engine_warn(Engine *e, const char *format, ...);
 
 /* engine.c */
 bool engine_prepare(Engine *e); /* Catches up with new parameters and start values. */
-bool engine_load(Engine *e, unsigned needs); /* Makes FRESH_POINT, _SOLUTION or _MULTIPLIERS hold. */
+bool engine_load(Engine *e,
+                 unsigned needs); /* Makes FRESH_POINT, _SOLUTION or _MULTIPLIERS hold. */
 
 /* inputs.c */
 void inputs_at(const Engine *e, double t, double *inputs);

@@ -6,7 +6,9 @@
  * equations of motion and c = G a + gamma,  M da = -dr + transpose(G) dlambda  and  G da = -dc. */
 #include "internals.h"
 
-static double *row_of(const Engine *e, int row) { return e->exact.matrix + (size_t)row * e->knowns; }
+static double *row_of(const Engine *e, int row) {
+    return e->exact.matrix + (size_t)row * e->knowns;
+}
 
 static void differentiate(Engine *e, const Tape *tape, double *rows) {
     tape_linearize(tape, e->point, NULL, e->exact.work);

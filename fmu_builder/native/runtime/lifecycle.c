@@ -178,7 +178,8 @@ void engine_reset(Engine *e) {
 
 EngineSizes engine_sizes(const Engine *e) {
     const Mechanism *m = &e->model;
-    EngineSizes sizes = {m->parameters, m->starts, m->inputs, e->states, m->outputs, m->variables, 0};
+    EngineSizes sizes = {m->parameters, m->starts,    m->inputs, e->states,
+                         m->outputs,    m->variables, 0};
     for (int i = 0; i < m->switches; i++) sizes.indicators += !m->switch_list[i].timed;
     return sizes;
 }
@@ -225,7 +226,8 @@ void engine_save(const Engine *e, void *bytes) {
 
 bool engine_restore(Engine *e, const void *bytes, size_t size) {
     uint64_t sum = 0;
-    if (size == engine_saved_size(e)) memcpy(&sum, (const char *)bytes + e->memory_size, sizeof sum);
+    if (size == engine_saved_size(e))
+        memcpy(&sum, (const char *)bytes + e->memory_size, sizeof sum);
     if (size != engine_saved_size(e) || sum != checksum(e, bytes))
         return engine_fail(e, "The saved state is damaged, or belongs to another model.");
     memcpy(e->memory, bytes, e->memory_size);

@@ -54,7 +54,7 @@ struct Mechanism {
     Routine dynamics;
     Routine position_rates; /* N v, for any v. Only with constraints. */
     Routine output_values, variable_values, margins, kicked_rates;
-    Routine conditions; /* For each switch, its indicator, or its instant if it is timed. */
+    Routine conditions;       /* For each switch, its indicator, or its instant if it is timed. */
     Pattern mass, constraint; /* The upper triangle of M; G. */
 
     const Tape *hoisted;  /* The work that depends on parameters alone. */
@@ -62,13 +62,13 @@ struct Mechanism {
     const Tape *placing;  /* From the starts: q, v, phi, psi. */
     /* These have derivatives by q, v and the inputs. */
     const Tape *kinematics; /* q' */
-    const Tape *motion;     /* a if recursive; else M a - force - transpose(G) lambda, G a + gamma. */
-    const Tape *readings;   /* Outputs, then variables. It has them by a and lambda too. */
+    const Tape *motion;   /* a if recursive; else M a - force - transpose(G) lambda, G a + gamma. */
+    const Tape *readings; /* Outputs, then variables. It has them by a and lambda too. */
 
     const double *parameter_defaults, *start_defaults, *input_defaults;
-    const double *nominals;      /* Of each state. Those of v are also the coordinates' scales. */
-    const double *row_scales;    /* Of each row of G diag(scales). */
-    const int *input_rates;      /* For each input, the one that is its rate, or -1. */
+    const double *nominals;   /* Of each state. Those of v are also the coordinates' scales. */
+    const double *row_scales; /* Of each row of G diag(scales). */
+    const int *input_rates;   /* For each input, the one that is its rate, or -1. */
     const int *quaternion_starts;
 
     const Switch *switch_list;

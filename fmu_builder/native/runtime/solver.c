@@ -7,8 +7,9 @@
 #define WARY_GROWTH 1.02
 #define WARY_STEPS 20
 #define MOST_SHRINKING 0.2
-#define STIFF_REACH 1.2  /* Step times radius. Accuracy alone would ask for less than this. */
-#define STABLE_REACH 2.5 /* The classical method is stable up to here. */
+#define STIFF_REACH 1.2    /* Step times radius. Accuracy alone would ask for less than this. */
+#define STABLE_REACH 2.5   /* The classical method is stable up to here. */
+#define HOPELESS_ERROR 0.1 /* Of a fixed step, in scales. */
 #define PROBE_EVERY 24
 #define LEAST_PATIENCE 16
 #define MOST_PATIENCE (1 << 20)
@@ -56,7 +57,8 @@ static double first_step(const Engine *e) {
 }
 
 /* The implicit method gets a trial when stability has limited the explicit one for a while. It
- * stays as long as it does less work than that would have, and each failed trial doubles the wait. */
+ * stays as long as it does less work than that would have, and each failed trial doubles the wait.
+ */
 static void choose_method(Engine *e, double work, double advance) {
     Memory *s = e->memory;
     if (s->method != ENGINE_AUTOMATIC) return;
@@ -67,7 +69,8 @@ static void choose_method(Engine *e, double work, double advance) {
         if (advance == 0 || ++s->unprobed_steps < PROBE_EVERY) return;
         const double reach = advance * explicit_radius(e);
         s->unprobed_steps = 0;
-        s->stiff_steps = reach > STIFF_REACH ? s->stiff_steps + PROBE_EVERY : s->stiff_steps * 3 / 4;
+        s->stiff_steps =
+            reach > STIFF_REACH ? s->stiff_steps + PROBE_EVERY : s->stiff_steps * 3 / 4;
         if (s->stiff_steps < s->patience + n) return;
         s->implicit = true;
         s->jacobian_known = false;
@@ -96,7 +99,8 @@ static bool accept(Engine *e, double end, double stop, bool low_order) {
         implicit_segment(e);
     else if (interpolated)
         explicit_segment(e, h, low_order);
-    if (!project(e, end, e->next_x, e->next_rate, true, end == stop ? TIGHT : STEP_SHARE * s->tolerance)) {
+    if (!project(e, end, e->next_x, e->next_rate, true,
+                 end == stop ? TIGHT : STEP_SHARE * s->tolerance)) {
         s->segment_length = 0;
         return false;
     }
@@ -116,25 +120,39 @@ static double step_end(double t, double h, double horizon, double most_parts) {
     return t + (parts < most_parts ? (horizon - t) / ceil(parts) : h);
 }
 
+/* Makes an implicit step if it can, and otherwise leaves the explicit method in charge. */
+static bool fixed_implicit_step(Engine *e, double end) {
+    Memory *s = e->memory;
+    const double h = end - s->solver_time;
+    s->implicit = true;
+    const bool made = implicit_try(e, h).error < HUGE_VAL && accept(e, end, end, false);
+    if (s->method == ENGINE_AUTOMATIC) s->implicit = made && h * s->radius > STIFF_REACH;
+    return made;
+}
+
+/* At most two explicit attempts and one implicit. */
 static bool fixed_step(Engine *e, double horizon) {
     Memory *s = e->memory;
     const double end = step_end(s->solver_time, s->fixed_step, horizon, 1e15);
     const double h = end - s->solver_time;
-    if (!(h > 0)) return engine_fail(e, "At t = %.9g s, the fixed step is too small to count.", end);
+    if (!(h > 0))
+        return engine_fail(e, "At t = %.9g s, the fixed step is too small to count.", end);
+    e->message[0] = 0;
+    const bool may_switch = s->method == ENGINE_AUTOMATIC && !s->implicit;
+    if (s->implicit && fixed_implicit_step(e, end)) return true;
     if (!s->implicit) {
-        const Attempt attempt = explicit_try(e, h, true);
-        const bool failed = attempt.error == HUGE_VAL;
+        Attempt attempt = explicit_try(e, h, true);
         /* With a negligible error, the estimate of the radius is rounding noise. */
-        if (!failed && !(h * attempt.radius > STABLE_REACH && attempt.error > 1))
-            return accept(e, end, end, true);
-        if (s->method == ENGINE_AUTOMATIC)
-            s->implicit = true;
-        else if (failed)
-            return false;
-        else if (attempt.error * STEP_SHARE * s->tolerance < 1)
-            return accept(e, end, end, true);
+        const bool unstable = attempt.error > 1 && h * attempt.radius > STABLE_REACH;
+        const double hopeless = HOPELESS_ERROR * solver_norm(e, e->states, e->model.nominals);
+        if (may_switch && (unstable || attempt.error > hopeless)) {
+            s->jacobian_known = false;
+            if (fixed_implicit_step(e, end)) return true;
+            attempt = explicit_try(e, h, true);
+        }
+        if (attempt.error <= hopeless) return accept(e, end, end, true);
+        if (attempt.error == HUGE_VAL && e->message[0]) return false;
     }
-    if (s->implicit && implicit_try(e, h).error < HUGE_VAL) return accept(e, end, end, false);
     return engine_fail(e,
                        "At t = %.9g s, the fixed step of %.3g s is too long for this motion. Use a "
                        "shorter one, or error control.",
@@ -145,7 +163,8 @@ static bool fixed_step(Engine *e, double horizon) {
  * An error that oscillates dips often, so after a rejection the step creeps up for a while. */
 static double growth(Memory *s, const Attempt *attempt) {
     const double error = greater(attempt->error, 1e-10), last = greater(s->last_error, 1e-4);
-    const double most = s->wary_steps > 0 && greater(error, last) > 0.03 ? WARY_GROWTH : MOST_GROWTH;
+    const double most =
+        s->wary_steps > 0 && greater(error, last) > 0.03 ? WARY_GROWTH : MOST_GROWTH;
     s->wary_steps -= s->wary_steps > 0;
     s->last_error = error;
     if (!s->implicit) return lesser(most, SAFETY * pow(error, -0.17) * pow(last, 0.04));
@@ -187,16 +206,18 @@ static bool controlled_step(Engine *e, double stop, double horizon) {
         e->counts.rejected_steps++;
         s->wary_steps = WARY_STEPS;
         const bool measured = attempt.error > 1 && attempt.error < HUGE_VAL;
-        s->step = h * (measured ? greater(MOST_SHRINKING, SAFETY * pow(attempt.error, -1. / attempt.order))
+        s->step = h * (measured ? greater(MOST_SHRINKING,
+                                          SAFETY * pow(attempt.error, -1. / attempt.order))
                                 : 0.4);
         choose_method(e, attempt.work, 0);
         if (s->step >= resolution(t)) continue;
         s->step = 0;
         if (e->message[0]) return false;
-        return engine_fail(e,
-                           "At t = %.9g s, no step is short enough to meet the tolerance. The motion "
-                           "may grow without bound, or the mechanism may have locked.",
-                           t);
+        return engine_fail(
+            e,
+            "At t = %.9g s, no step is short enough to meet the tolerance. The motion "
+            "may grow without bound, or the mechanism may have locked.",
+            t);
     }
 }
 
@@ -208,5 +229,6 @@ bool solver_step(Engine *e, double stop, double horizon) {
         s->rate_known = true;
     }
     weigh(e);
-    return s->fixed_step > 0 ? fixed_step(e, lesser(stop, horizon)) : controlled_step(e, stop, horizon);
+    return s->fixed_step > 0 ? fixed_step(e, lesser(stop, horizon))
+                             : controlled_step(e, stop, horizon);
 }

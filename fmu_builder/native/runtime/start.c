@@ -1,7 +1,8 @@
 /* The consistent start, for whatever parameters and start values have been set. */
 #include "internals.h"
 
-#define STAGES 8 /* From the defaults to the values that were set. Small changes keep the branch. */
+#define STAGES 8 /* From the defaults to the values that were set. Small changes keep the branch. \
+                  */
 #define MOST_ITERATIONS 100
 #define LONGEST_MOVE 0.3 /* In scales. */
 #define CLOSED 1e-10
@@ -52,7 +53,8 @@ static double close_half(Engine *e, Half half, int *row) {
         for (int i = 0; i < rows; i++) {
             e->start.gaps[i] = -e->start.values[first_row(e, half) + i] * weights[i];
             for (int j = 0; j < n; j++)
-                e->start.matrix[i * n + j] = jacobian[i * n + j] * weights[i] * list[j].scale * free[j];
+                e->start.matrix[i * n + j] =
+                    jacobian[i * n + j] * weights[i] * list[j].scale * free[j];
         }
         /* Damping that fades with the gap keeps the steps short where rows are redundant. */
         const double damping = 1e-13 + (half == POSITIONS ? 0.1 * gap * gap : 0);
@@ -154,7 +156,8 @@ bool start_solve(Engine *e) {
     dense_copy(m->starts, e->start.goal, e->at.starts);
     if (!adopt(e, &modes_changed)) return false;
     for (int round = 0; round <= m->switches && (round == 0 || modes_changed); round++)
-        if (!make_consistent(e, POSITIONS) || !make_consistent(e, RATES) || !adopt(e, &modes_changed))
+        if (!make_consistent(e, POSITIONS) || !make_consistent(e, RATES) ||
+            !adopt(e, &modes_changed))
             return false;
     /* This only learns the ranks, so that a start that was given stays exactly as it is. */
     dense_copy(e->states, e->x, e->candidate);

@@ -47,7 +47,8 @@ static bool follow(Engine *e, double stop, bool landed) {
     bool event = false;
     if (e->model.switches > 0 && !find_event(e, &t, &event)) return false;
     state_at(e, t, x);
-    if (t == stop && !event && !landed && !project(e, t, x, e->next_rate, false, TIGHT)) return false;
+    if (t == stop && !event && !landed && !project(e, t, x, e->next_rate, false, TIGHT))
+        return false;
     if (e->model.limits > 0) {
         dynamics_place(e, t, x);
         if (!limits_check(e, false)) return false;
