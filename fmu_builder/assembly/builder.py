@@ -60,6 +60,7 @@ class _Builder:
 
     def equations(self) -> Equations:
         scope, mechanism = self.scope, self.mechanism
+        has_decimals = scope.has_decimals  # Limits and start values appear in no closed form.
         for component in self.model.components:
             for requirement in component.requirements:
                 scope.limit(scope.fixed(requirement.margin, component), requirement.message)
@@ -113,7 +114,7 @@ class _Builder:
             recursions=self,
             express=self._express,
             constants=scope.constants,
-            has_decimals=scope.has_decimals,
+            has_decimals=has_decimals,
         )
 
     def residual(self) -> ca.SX:

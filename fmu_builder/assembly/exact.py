@@ -84,7 +84,7 @@ class ExactReader:
         if not self.equations.has_decimals:
             return expression
         factor, rest = expression.as_coeff_Mul()
-        decimal = factor.is_Rational and factor.q % 5 == 0 and 10**12 % factor.q == 0
+        decimal = factor.is_Rational and factor.q % 25 == 0 and 10**12 % factor.q == 0
         longest = max((max(abs(r.p), r.q) for r in rest.atoms(sp.Rational)), default=1)
         if longest > (100 if decimal else _LONGEST_RATIO):
             return _in_floats(expression)
