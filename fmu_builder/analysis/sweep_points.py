@@ -14,7 +14,6 @@ import numpy as np
 from fmu_builder.analysis.equilibrium import Request, evaluated, first_guess
 from fmu_builder.analysis.linearization import Linearization
 from fmu_builder.analysis.partition import Partition
-from fmu_builder.analysis.persistence import STRIDES, ahead, is_moving
 from fmu_builder.analysis.steady import SteadySolver
 from fmu_builder.analysis.sweep_poses import Poses, is_posed
 from fmu_builder.assembly.numeric import State
@@ -23,7 +22,7 @@ from fmu_builder.graph.interpreted import Interpreted
 from fmu_builder.linear.matrices import available
 from fmu_builder.linear.model import Linear
 from fmu_builder.linear.point import OperatingPoint
-from fmu_components.errors import EquilibriumError, FmuBuilderError, UnknownNameError, warn
+from fmu_components.errors import FmuBuilderError, UnknownNameError
 
 Seed = np.ndarray | None
 """The solution that a point continues from, or None for the model's own guess."""
@@ -149,20 +148,10 @@ class Study:
 
     def _linear(self, state: State) -> Linear:
         solver = self.solver
-        numbers = solver.numeric.named(state)
-        for name, value in numbers.items():
-            if not math.isfinite(value):
-                raise EquilibriumError(f"{name!r} is not finite there. Correct its formula.")
         linearization = Linearization(solver.manifold, state, self.states, self._declared_outputs)
-        linear = linearization.linear(self.name, self._point(numbers, state.p))
+        linear = linearization.linear(self.name, self._point(solver.numeric.named(state), state.p))
         available(linear.state_space)
-        if is_moving(solver.numeric, state):
-            later = ahead(solver.manifold, state, STRIDES[1], np.zeros_like(self.guessed))
-            if linearization.differs_at(later):
-                warn(
-                    "The linear model changes along the steady motion, so A holds at one instant "
-                    "only. Leave the turning positions out of `states`."
-                )
+        linearization.warn_if_changing(self.name)
         # Constraints need checking anew at each point; without any, the partition can stay.
         self.states = linear.states if solver.numeric.constraint_rows else linearization.partition
         self._sample = linear

@@ -14,6 +14,8 @@ from fmu_components.errors import FileError
 
 HEADER_WITHIN = 100
 """The header must be among this many first rows that are not empty."""
+MOST_LINES = 2_000_000
+MOST_CELLS = 25_000_000
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -87,6 +89,9 @@ class Sheet:
 
 def find_sheet(text: str, is_header: Callable[[list[str]], bool]) -> Sheet | None:
     """The table under the last row before the numbers that `is_header` accepts."""
+    lines = text.count("\n")
+    if lines > MOST_LINES:
+        raise FileError(f"It has more than {MOST_LINES:,} lines. Sample the signals less often.")
     try:
         for separator in _SEPARATORS:
             rows = _rows(text, separator)
@@ -100,6 +105,8 @@ def find_sheet(text: str, is_header: Callable[[list[str]], bool]) -> Sheet | Non
                     below.append((line, cells))
                     if sum(bool(_NUMERIC.match(cell)) for cell in cells) > 1:
                         break
+            if len(header) * lines > MOST_CELLS:
+                raise FileError(f"It has more than {MOST_CELLS:,} cells. Remove unused columns.")
             if header:
                 data = [row for row in (*below, *rows) if not _is_comment(row[1])]
                 return Sheet(separator, header, data)

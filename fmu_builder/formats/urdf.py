@@ -134,7 +134,7 @@ def _locked(
 
 
 def _body(name: str, link: Link) -> RigidBody:
-    inertia = [_exact(row) for row in ((link.inertia + link.inertia.T) / 2).tolist()]
+    inertia = [_exact(row) for row in link.inertia.tolist()]
     (mass,) = _exact([link.mass])
     return RigidBody(name, mass, _exact(link.com), inertia, check_inertia=False)
 

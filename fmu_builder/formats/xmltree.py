@@ -81,7 +81,8 @@ def read_xml(path: PathLike) -> str:
     encoding = declared[1].decode() if declared else None
     # A declaration that reads as ASCII is in no wide encoding, whatever it says; and editors
     # save in a code page without changing one that says UTF-8.
-    return decoded(data, path, None if (encoding or "").lower().startswith("utf") else encoding)
+    unicode = (encoding or "").lower().startswith(("utf", "unicode"))
+    return decoded(data, path, None if unicode else encoding)
 
 
 def parse_xml(text: str) -> Element:
@@ -118,7 +119,7 @@ def parse_xml(text: str) -> Element:
     parser.StartDoctypeDeclHandler = doctype
     try:
         # Real files have `--` inside comments, and comments before the declaration.
-        parser.Parse(_SKIPPED.sub(blank, text), True)
+        parser.Parse(_SKIPPED.sub(blank, text).encode(errors="surrogatepass"), True)
     except expat.ExpatError as error:
         raise FileError(
             f"Line {error.lineno}: The XML is broken ({expat.ErrorString(error.code)}). "

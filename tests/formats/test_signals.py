@@ -92,6 +92,12 @@ def test_a_bad_file_gets_one_message(read, content, words):
         read(content)
 
 
+@pytest.mark.parametrize(("columns", "lines"), [(1, 2_000_001), (300, 100_000)])
+def test_an_oversize_table_is_refused(read, columns, lines):
+    with pytest.raises(FileError, match="It has more than"):
+        read("time" + ",force" * columns + "\n0,1" * lines)
+
+
 def test_options_settle_what_is_ambiguous(read):
     assert read("time;force\n0;1.250\n", decimal=",")["force"][1] == [1250]
     assert read("time;force\n0;1.250\n", decimal=".")["force"][1] == [1.25]
