@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fmu_builder.fmi.names import fmi_name
+from fmu_builder.fmi.names import fmi_name, model_identifier
 from fmu_builder.fmi.patterns import slots
 from fmu_builder.fmi.plant import LinearPlant
 from fmu_builder.fmi.settings import Settings
@@ -15,6 +15,7 @@ from fmu_builder.fmi.variables import (
     Slot,
     Variable,
     derivative_variable,
+    outputs_first,
     solver_variables,
     start_variable,
     time_variable,
@@ -73,6 +74,8 @@ def describe_linear(plant: LinearPlant, settings: Settings) -> Description:
     bounded = plant.table is not None and plant.table.period is None
     return Description(
         plant.name,
+        # Some importers keep all binaries in one folder, where the nonlinear FMU's may be too.
+        model_identifier(plant.name.removesuffix("linear") + " linear"),
         f"The {kind} model of {plant.name}, in {values}.",
         tuple(variables),
         sizes,
@@ -124,7 +127,8 @@ def _dynamics(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]
         for i, name in enumerate(plant.states)
         if not (discrete and name in same)
     ]
-    return [*outputs, *states, *(() if discrete else map(derivative_variable, states, needs))]
+    derivatives = () if discrete else map(derivative_variable, states, needs)
+    return [*outputs_first(outputs + states, plant.outputs), *derivatives]
 
 
 def _is_its_state(plant: LinearPlant, name: str) -> bool:
@@ -137,12 +141,14 @@ def _is_its_state(plant: LinearPlant, name: str) -> bool:
 
 
 def _point(plant: LinearPlant, parameters: frozenset[Slot]) -> list[Variable]:
+    values = plant.numbers()[plant.pattern.size :]
     variables = []
     for name, entry in plant.point_entries().items():
         variable = Variable(
             f"op.{fmi_name(name)}",
             Slot(Role.POINT, entry),
             plant.units.get(name, ""),
+            "The reference motion" if plant.table else f"As exported: {values[entry]:.9g}",
             pace="continuous" if plant.table else "fixed",
             needs=parameters,
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fmu_builder.assembly.equations import Equations, Signal
 from fmu_builder.assembly.system import System
 from fmu_builder.fmi.dependencies import Dependencies
-from fmu_builder.fmi.names import fmi_name
+from fmu_builder.fmi.names import fmi_name, model_identifier
 from fmu_builder.fmi.settings import Settings
 from fmu_builder.fmi.variables import (
     Description,
@@ -13,6 +13,7 @@ from fmu_builder.fmi.variables import (
     Slot,
     Variable,
     derivative_variable,
+    outputs_first,
     solver_variables,
     start_variable,
     time_variable,
@@ -41,6 +42,12 @@ def describe_nonlinear(system: System, settings: Settings) -> Description:
         )
         for i, signal in enumerate(signals)
     ]
+    # With none declared, the outputs are the variables. One name is then one variable.
+    computed = [
+        replace(variable(Role.OUTPUT, i, signal), needs=needs.outputs[i])
+        for i, signal in enumerate(e.output_signals)
+        if signal.name not in stored
+    ]
     variables = [
         time_variable(),
         *(
@@ -51,13 +58,7 @@ def describe_nonlinear(system: System, settings: Settings) -> Description:
             )
             for i, signal in enumerate(e.inputs)
         ),
-        # With none declared, the outputs are the variables. One name is then one variable.
-        *(
-            replace(variable(Role.OUTPUT, i, signal), needs=needs.outputs[i])
-            for i, signal in enumerate(e.output_signals)
-            if signal.name not in stored
-        ),
-        *states,
+        *outputs_first(computed + states, [signal.name for signal in e.output_signals]),
         *map(derivative_variable, states, needs.derivatives),
         *(
             replace(variable(Role.LOCAL, i, signal), needs=needs.variables[i])
@@ -100,6 +101,7 @@ def describe_nonlinear(system: System, settings: Settings) -> Description:
     ]
     return Description(
         system.name,
+        model_identifier(system.name),
         f"The nonlinear model of {system.name}.",
         tuple(variables),
         sizes,

@@ -29,8 +29,8 @@ def with_parameters(plant: LinearPlant, linear: Linear) -> LinearPlant:
     for signal in origin.system.equations.inputs:
         if signal.derivative_of and not plant.deviations:
             message = (
-                f"With {signal.name!r} not zero, the input {signal.derivative_of!r} has no one value "
-                "at the operating point. Export the linear model with deviations=True."
+                f"With {signal.name!r} not zero, the input {signal.derivative_of!r} has no single "
+                "value at the operating point. Export the linear model with deviations=True."
             )
             if linear.point[signal.name]:
                 raise ExportError(message)

@@ -1,7 +1,6 @@
 """What is being exported: a nonlinear model or a linear one.
 
-Each imports what it needs when it is used, so that a controller's export loads no SymPy and a
-mechanism's loads no SciPy.
+Each imports what it needs when it is used, since SymPy and SciPy take half a second each.
 """
 
 import sys
@@ -114,5 +113,7 @@ def _is(thing: object, module: str, kind: str) -> bool:
     return isinstance(thing, getattr(sys.modules.get(module), kind, ()))
 
 
-def _draw(system: "System", values: Mapping[str, float] | None) -> bytes | None:
-    return None
+def _draw(system: "System", values: Mapping[str, float] | None) -> bytes:
+    from fmu_builder.drawing import picture
+
+    return picture(system, values)

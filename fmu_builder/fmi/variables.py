@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from fmu_builder.fmi.names import fmi_name, model_identifier
+from fmu_builder.fmi.names import fmi_name
 from fmu_builder.fmi.settings import METHODS, Settings
 from fmu_components.errors import ExportError, listing
 
@@ -81,6 +81,8 @@ class Variable:
 @dataclass(frozen=True, eq=False)
 class Description:
     name: str
+    identifier: str
+    """The name of the binaries."""
     summary: str
     variables: tuple[Variable, ...]
     sizes: Mapping[Role, int]
@@ -102,10 +104,6 @@ class Description:
                 "Rename yours: an input and an output cannot share a name, and the FMU itself "
                 "uses time, NAME_start, solver.NAME, op.NAME and matrices.NAME."
             )
-
-    @property
-    def identifier(self) -> str:
-        return model_identifier(self.name)
 
     @cached_property
     def first(self) -> list[int]:
@@ -150,6 +148,12 @@ class Description:
     @cached_property
     def _starts(self) -> dict[Slot, frozenset[Slot]]:
         return {state.slot: state.needs for state in self.of_role(Role.STATE)}
+
+
+def outputs_first(variables: Iterable[Variable], outputs: Sequence[str]) -> list[Variable]:
+    """The outputs in the model's order, states or not, since importers number their ports so."""
+    places = {fmi_name(name): place for place, name in enumerate(outputs)}
+    return sorted(variables, key=lambda variable: places.get(variable.name, len(outputs)))
 
 
 def time_variable() -> Variable:

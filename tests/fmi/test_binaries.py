@@ -1,6 +1,7 @@
 """The archive, its binaries for five platforms, and importers written in C."""
 
 import re
+import shutil
 import sys
 import zipfile
 from functools import cache
@@ -15,7 +16,7 @@ from fmu_builder import linearize
 from fmu_builder.native.platforms import host
 from support.examples import FOLDER, example
 from support.fmus import STEPPING, VERSIONS, Exported, exported_example
-from support.hosts import HEADERS, Stress, checked, run_on, zig
+from support.hosts import HEADERS, Stress, checked, run_on
 
 FOLDERS = {
     2: {"win64", "linux64", "aarch64-linux", "darwin64"},
@@ -86,26 +87,27 @@ def test_the_archive_is_as_unzippers_want_it():
 def test_another_process_and_path_give_the_same_bytes(tmp_path):
     script = (
         "import runpy, sys, fmu_builder as fb; model = runpy.run_path(sys.argv[1])['model'];"
-        "fb.export_fmu(model, 'é a/one.fmu', platforms='host', picture=False);"
-        "fb.export_fmu(fb.linearize(model), 'two.fmu', platforms='host', picture=False)"
+        "fb.export_fmu(model, 'é a/one.fmu', platforms='host');"
+        "fb.export_fmu(fb.linearize(model), 'two.fmu', platforms='host')"
     )
     checked([sys.executable, "-c", script, FOLDER / "four_bar.py"], tmp_path, PYTHONHASHSEED="7")
-    ours = exported_example("four_bar"), Exported(linearize(example("four_bar")))
+    model = example("four_bar")
+    ours = Exported(model, picture=True), Exported(linearize(model), picture=True)
     for name, fmu in zip(["é a/one.fmu", "two.fmu"], ours, strict=True):
         assert (tmp_path / name).read_bytes() == Path(fmu.path).read_bytes()
 
 
 @pytest.mark.parametrize("fmi", VERSIONS)
 def test_the_listed_sources_compile_alone_and_give_the_same_results(fmi):
-    if host().system != "linux":
-        pytest.skip("the sources are rebuilt on Linux")
+    if host().system != "linux" or not shutil.which("cc"):
+        pytest.skip("rebuilding the sources needs Linux with a system compiler, cc")
     fmu = Exported(example("cart_pole"), fmi)
     shipped = fmu.run(STEPPING, 1, 0.5, {"force": 1.0})
     files = fmpy.read_model_description(fmu.path).buildConfigurations[0].sourceFileSets[0]
     library = next(fmu.folder.glob("binaries/*/*.so"))
     library.unlink()
-    options = ["-target", host().target, "-shared", "-O1", "-s"]
-    zig(["cc", *options, *files.sourceFiles, "-lm", "-o", library], fmu.folder / "sources")
+    options = ["-shared", "-fPIC", "-Wl,--no-undefined", "-o", library]
+    checked(["cc", *options, *files.sourceFiles, "-lm"], fmu.folder / "sources")
     assert fmu.run(STEPPING, 1, 0.5, {"force": 1.0})["x"] == pytest.approx(shipped["x"], abs=1e-12)
 
 

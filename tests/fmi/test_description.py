@@ -3,19 +3,20 @@
 import logging
 import math
 from functools import cache
+from itertools import product
 
 import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
-from fmu_manipulation_toolbox.checker import get_checkers
+from fmu_manipulation_toolbox.checker import OperationSemanticCheck, get_checkers
 from fmu_manipulation_toolbox.operations import FMU
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fmu_builder as fb
 from fmu_builder.fmi.names import fmi_name, model_identifier
-from support.examples import example
+from support.examples import EXAMPLES, example
 from support.fmus import EXCHANGE, STEPPING, VERSIONS, Exported, exported_example
 
 ODD = ['say "hi"', "it's", "50% */ #1", "2nd", "a<b&c", "back\\slash", "double", "??/"]
@@ -35,6 +36,19 @@ def problems(fmu, caplog):
 def test_both_flavours_pass_both_checkers(name, fmi, caplog):
     assert problems(exported_example(name, fmi), caplog) == []
     assert problems(Exported(fb.linearize(example(name)), fmi), caplog) == []
+
+
+@pytest.mark.filterwarnings("ignore::fmu_components.errors.FmuBuilderWarning")
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_example_has_a_valid_description(name):
+    """Without binaries, and without the checks that take seconds: FMPy's of each name."""
+    system = fb.assemble(example(name))
+    for model, fmi in product((system, fb.linearize(system)), VERSIONS):
+        path = Exported(model, fmi, platforms=[]).path
+        fmpy.read_model_description(path, validate=True, validate_model_structure=True)
+        check = OperationSemanticCheck()
+        FMU(path).apply_operation(check)
+        assert check.errors == []
 
 
 def odd_model(names):
@@ -165,6 +179,29 @@ def test_initialization_depends_on_nothing_but_what_it_declares(flavour):
         ever |= moved
         assert all(known in needs[name] for name in np.array(list(needs))[moved]), known
     assert ever.mean() > 0.5
+
+
+@pytest.mark.parametrize(("fmi", "icon"), [(2, "model.png"), (3, "terminalsAndIcons/icon.png")])
+def test_the_fmu_documents_its_variables_and_shows_its_mechanism(fmi, icon):
+    model = example("four_bar")
+    fmu = Exported(fb.linearize(model) if fmi == 3 else model, fmi, picture=True)
+    page = (fmu.folder / "documentation/index.html").read_text(encoding="utf-8")
+    listed = (name for name in fmu.variables if not name.startswith(("time", "der(", "matrices.")))
+    assert all(f"<td>{name}</td>" in page for name in listed)
+    assert 'src="mechanism.png"' in page
+    for path in icon, "documentation/mechanism.png":
+        assert (fmu.folder / path).read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_linear_fmu_has_the_same_ports_in_the_same_order():
+    pair = exported_example("four_bar"), Exported(fb.linearize(example("four_bar")))
+    nonlinear, linear = (
+        [(v.name, v.unit) for v in fmu.variables.values() if v.causality in ("input", "output")]
+        for fmu in pair
+    )
+    assert nonlinear == linear
+    assert [name for name, _ in linear[:3]] == ["torque", "drive.q", "pin.q"]
+    assert len({fmu.description.coSimulation.modelIdentifier for fmu in pair}) == 2
 
 
 def test_parameters_given_to_the_export_are_the_fmu_s_defaults():

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from support.examples import FOLDER
 from support.fmus import EXCHANGE, STEPPING, VERSIONS, exported_example
 from support.hosts import HOSTS, checked
 
@@ -49,3 +50,13 @@ def test_casadi_sees_the_same_equations_and_derivatives(name, fmi):
         assert function(x, u).full().ravel() == pytest.approx(instance.get(rates), rel=1e-10)
         expected = instance.jacobian(rates, states + inputs)
         assert ca.hcat(jacobian(x, u)).full() == pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+def test_a_controller_fmu_balances_the_cart_pole_in_libcosimpy(tmp_path):
+    if not find_spec("libcosimpy"):
+        pytest.skip("libcosimpy is not installed")
+    output = checked([sys.executable, HOSTS / "balance.py", FOLDER / "cart_pole.py"], tmp_path)
+    lines = (line.split()[1:] for line in output.splitlines() if line.startswith(b"values:"))
+    early, late = np.abs(np.array(list(lines), dtype=float))
+    assert early[0] > 0.05  # The cart runs under the pole.
+    assert late.max() < 1e-4
