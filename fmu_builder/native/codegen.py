@@ -63,10 +63,8 @@ def model_sources(system: System) -> dict[str, str]:
 def _generate(equations: Equations) -> _Code:
     expressions = Expressions(equations)
     columns = expressions.routines | expressions.tapes
-    hoisted, rest = hoist(
-        share_reciprocals(flatten([expressions.point], list(columns.values()))),
-        expressions.parameters,
-    )
+    flat = flatten([expressions.point], list(columns.values()))
+    hoisted, rest = hoist(share_reciprocals(flat, expressions.parameters), expressions.parameters)
     programs = dict(zip(columns, rest, strict=True)) | {"hoisted": hoisted}
     size = len(programs["dynamics"].operations())
     if size > MOST_OPERATIONS:

@@ -54,15 +54,27 @@ def flatten(arguments: Sequence[ca.SX], results: Sequence[ca.SX]) -> list[Progra
     return [Program(offsets[-1], steps, ends) for ends in tape.results]
 
 
-def share_reciprocals(programs: Sequence[Program]) -> list[Program]:
-    """Divide once by what several steps divide by, and multiply in those steps instead."""
+def _steady(steps: Sequence[Step], fixed: range) -> list[bool]:
+    """For each step, whether it depends only on the arguments in `fixed`."""
+    steady: list[bool] = []
+    for name, *operands in steps:
+        if name in LEAVES:
+            steady.append(name == "const" or operands[0] in fixed)
+        else:
+            steady.append(steady[operands[0]] and steady[operands[-1]])
+    return steady
+
+
+def share_reciprocals(programs: Sequence[Program], fixed: range) -> list[Program]:
+    """Multiply in place of dividing, where the reciprocal serves again or can be hoisted."""
     old = programs[0].steps
+    steady = _steady(old, fixed)
     uses = Counter(step[2] for step in old if step[0] == "div")
     steps: list[Step] = []
     places: list[int] = []
     reciprocals: dict[int, int] = {}
-    for step in old:
-        if step[0] == "div" and uses[step[2]] > 1:
+    for step, hoistable in zip(old, steady, strict=True):
+        if step[0] == "div" and not hoistable and (uses[step[2]] > 1 or steady[step[2]]):
             if step[2] not in reciprocals:
                 reciprocals[step[2]] = len(steps)
                 steps.append(("inv", places[step[2]]))
@@ -81,15 +93,11 @@ def hoist(programs: Sequence[Program], fixed: range) -> tuple[Program, list[Prog
     as further arguments, after their own.
     """
     steps, count = list(programs[0].steps), programs[0].argument_count
-    steady: list[bool] = []
+    steady = _steady(steps, fixed)
     used = {index for program in programs for index in program.results}
-    for name, *operands in steps:
-        if name in LEAVES:
-            steady.append(name == "const" or operands[0] in fixed)
-        else:
-            steady.append(all(steady[operand] for operand in operands))
-            if not steady[-1]:
-                used.update(operands)
+    for step, hoistable in zip(steps, steady, strict=True):
+        if not hoistable and step[0] not in LEAVES:
+            used.update(step[1:])
     hoisted = [index for index in sorted(used) if steady[index] and steps[index][0] not in LEAVES]
     for place, index in enumerate(hoisted, count):
         steps[index] = ("input", place)

@@ -18,8 +18,8 @@ def sample(clock: ca.SX, expressions: ca.SX, times: np.ndarray) -> np.ndarray:
     function = ca.Function("sample", [clock], [ca.densify(expressions)]).map(len(times))
     buffer, evaluate = function.buffer()
     arguments = np.ascontiguousarray(times, dtype=float)
-    buffer.set_arg(0, memoryview(arguments))
-    buffer.set_res(0, memoryview(values))
+    buffer.set_arg(0, arguments.data)
+    buffer.set_res(0, values.data)
     evaluate()
     return values
 

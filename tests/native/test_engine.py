@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import fmu_builder as fb
 from support.engine import Engine, EngineError
 from support.engine_models import G, four_bar, particle, pendulum, shaken, slider, top
+from support.examples import example
 
 EXPLICIT, IMPLICIT = 1, 2
 
@@ -226,6 +228,19 @@ def test_model_exchange_returns_to_the_constraints(system):
     exchange(engine, (0, 3), rtol=1e-9, atol=1e-9, method="DOP853")
     drift = engine["gap_y"] if system is four_bar else np.linalg.norm(engine.states()[:4]) - 1
     assert abs(drift) < 1e-8
+
+
+def test_model_exchange_keeps_its_branch_through_a_singular_position_and_warns():
+    exchanged, projected = (started(fb.assemble(example("double_four_bar"))) for _ in range(2))
+    for start in np.arange(0, 3, 0.01):
+        exchange(exchanged, (start, start + 0.01), rtol=1e-8, atol=1e-8, method="LSODA")
+    projected.step(3.0)
+    assert exchanged.states() == pytest.approx(projected.states(), abs=1e-3)
+
+    level = np.sign(projected.states()[:7]) * np.pi / 2
+    exchanged.set_states(np.append(level, projected.states()[7:]))
+    exchanged.flag("complete_step")
+    assert "singular position" in exchanged.warnings[0]
 
 
 def test_model_exchange_leaves_switches_alone_until_an_update():

@@ -57,6 +57,12 @@ def test_the_double_four_bar_passes_its_singular_positions(double_four_bar, meth
     assert result["base2.q"][-1] == pytest.approx(parallel_branch(0, -1, 10), abs=1e-4)
 
 
+@pytest.mark.parametrize("step", [0.0005, 0.0011, 0.003])
+def test_so_it_does_with_fixed_steps(double_four_bar, step):
+    result = fb.simulate(double_four_bar, 10, times=[10], fixed_step=step)
+    assert result["base2.q"][-1] == pytest.approx(parallel_branch(0, -1, 10), abs=1e-4)
+
+
 def test_a_start_in_a_singular_position_follows_its_rates(double_four_bar):
     signs = {"base": 1, "left": -1, "right": -1}
     start = {

@@ -2,6 +2,8 @@
  * null space T of G:  a = a0 + T z,  with  G a0 = -gamma  and  T'M T z = T'(force - M a0). */
 #include "internals.h"
 
+#define SMALLEST_PIVOT 1e-5
+
 void dynamics_place(Engine *e, double t, const double *x) {
     e->fresh &= ~(unsigned)FRESH_WORKSPACE;
     dense_copy(e->states, x, e->point);
@@ -33,6 +35,22 @@ static inline void add_mass_times(const Engine *e, int columns, double factor, c
     }
 }
 
+/* Near a singular position, a row with a small pivot would only amplify errors. The mechanism
+ * coasts through without it, and so stays on its branch.
+ *
+ * Off the constraints by d, a redundant row has a pivot of about d, and a motion misses a crossing
+ * of branches by about sqrt(d). With no projection, the row must be let go before that. */
+static void choose_rows(Engine *e) {
+    const Memory *s = e->memory;
+    int row;
+    const double doubt = 10 * sqrt(dynamics_violation(e, e->model.holonomic, e->terms.phi, &row));
+    double negligible = SMALLEST_PIVOT;
+    if (s->exchanged && *e->at.gain != 0)
+        negligible += lesser(1, 3 * s->start_pivot) * lesser(30 * SMALLEST_PIVOT + doubt, 0.03);
+    partition_factor(&e->partition, &e->model, e->terms.constraint, s->known_ranks, negligible,
+                     greater(negligible, doubt));
+}
+
 /* Factors M, or T'M T. Returns -1, or a coordinate that moves no mass. */
 static int factor(Engine *e) {
     const Mechanism *m = &e->model;
@@ -44,9 +62,7 @@ static int factor(Engine *e) {
             e->reduced_mass[m->mass.rows[k] * n + m->mass.columns[k]] = e->terms.mass[k];
         return dense_cholesky(n, e->reduced_mass);
     }
-    int row;
-    partition_factor(p, m, e->terms.constraint, e->memory->known_ranks,
-                     dynamics_violation(e, m->holonomic, e->terms.phi, &row));
+    choose_rows(e);
     const int free = n - p->rank;
     dense_zero(n * free, e->mass_basis);
     dense_zero(free * free, e->reduced_mass);

@@ -156,15 +156,27 @@ double engine_next_event_time(Engine *e) {
     return engine_prepare(e) ? events_next_time(e) : HUGE_VAL;
 }
 
-static void warn_of_drift(Engine *e) {
+/* Without projection, these two put the result in doubt. */
+static void watch_constraints(Engine *e) {
     const Mechanism *m = &e->model;
+    Memory *s = e->memory;
     int row;
-    if (dynamics_violation(e, m->holonomic, e->terms.phi, &row) < WORRYING_DRIFT) return;
-    e->warned[m->limits] = 1;
-    engine_warn(e,
-                "At t = %.9g s, %s is off by %.3g %s. Give the solver a smaller tolerance or step, "
-                "or use Co-Simulation.",
-                e->memory->time, m->row_names[row], fabs(e->terms.phi[row]), m->row_units[row]);
+    if (dynamics_violation(e, m->holonomic, e->terms.phi, &row) > WORRYING_DRIFT &&
+        !s->warned_of_drift) {
+        s->warned_of_drift = true;
+        engine_warn(e,
+                    "At t = %.9g s, %s is off by %.3g %s. Give the solver a smaller tolerance or "
+                    "step, or use Co-Simulation.",
+                    s->time, m->row_names[row], fabs(e->terms.phi[row]), m->row_units[row]);
+    }
+    if (e->partition.holonomic_rank < s->known_ranks[0] && !s->warned_of_singularity) {
+        s->warned_of_singularity = true;
+        engine_warn(
+            e,
+            "At t = %.9g s, the mechanism passes a singular position, which costs accuracy. "
+            "Give the solver a tolerance of 1e-8 or less, or use Co-Simulation.",
+            s->time);
+    }
 }
 
 bool engine_complete_step(Engine *e, bool *event_due) {
@@ -172,9 +184,9 @@ bool engine_complete_step(Engine *e, bool *event_due) {
     *event_due = false;
     e->memory->exchanged = true;
     if (!engine_load(e, FRESH_POINT) || !limits_check(e, false)) return false;
-    if (m->holonomic > 0 && e->warned[m->limits] == 0) {
+    if (m->holonomic > 0) {
         if (!engine_load(e, FRESH_SOLUTION)) return false;
-        warn_of_drift(e);
+        watch_constraints(e);
     }
     if (!dynamics_run(e, &m->conditions, e->conditions)) return false;
     *event_due = first_due(e) >= 0;

@@ -19,13 +19,15 @@ typedef struct {
     double segment_start, segment_length; /* Of its last step; the length is 0 after a restart. */
     double step, short_step;              /* The next step; the longest for the low-order pair. */
     double last_error, last_event, linearized_time;
-    double noise; /* The rounding error of the rates, which grows near a singular position. */
+    double start_pivot; /* The least one at the start: a small pivot is small beside this. */
+    double noise;       /* The rounding error of the rates, which grows near a singular position. */
     double factored_step, radius; /* What the Newton matrices are for; the fastest mode, in 1/s. */
     double contraction, wasted_work; /* Of the Newton iterations. */
     double reach, credit; /* Explicit step times radius; the work that implicit steps saved. */
     int method, implicit, wary_steps, unprobed_steps, stiff_steps, patience, quick_events,
         known_ranks[2];
     int initialized, moved, exchanged; /* Exchanged: the importer integrates, and handles events. */
+    int warned_of_drift, warned_of_singularity;
     int start_due, parameters_changed, inputs_changed, inputs_vary, rate_known, jacobian_known;
 } Memory;
 
@@ -62,7 +64,7 @@ struct Engine {
     size_t memory_size;
     double *x, *parameters, *starts, *inputs, *modes;
     double *held;        /* For each start, whether the user chose it. */
-    double *warned;      /* For each limit, and then for drift. */
+    double *warned;      /* For each limit. */
     double *input_terms; /* INPUT_TERMS derivatives of each input at input_time, from order 0. */
     double *solver_x, *solver_rate;
     double *segment;    /* Five coefficients of the states over the last step, lowest first. */

@@ -32,7 +32,7 @@ static void lay_out_memory(Engine *e, Arena *a) {
     e->inputs = numbers(a, m->inputs);
     e->modes = numbers(a, m->switches);
     e->held = numbers(a, m->starts);
-    e->warned = numbers(a, m->limits + 1);
+    e->warned = numbers(a, m->limits);
     e->input_terms = numbers(a, INPUT_TERMS * m->inputs);
     e->solver_x = numbers(a, e->states);
     e->solver_rate = numbers(a, e->states);

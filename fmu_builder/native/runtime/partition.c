@@ -4,10 +4,6 @@
 
 #include "dense.h"
 
-/* Near a singular position, a row with a smaller pivot would only amplify errors. The mechanism
- * coasts through without it, and so stays on its branch. */
-#define SMALLEST_PIVOT 1e-5
-
 #define EXCHANGE(type, x, y) \
     do {                     \
         type kept = x;       \
@@ -75,16 +71,15 @@ static void span_null_space(Partition *p, const Mechanism *m) {
 }
 
 void partition_factor(Partition *p, const Mechanism *m, const double *nonzeros, const int known[2],
-                      double violation) {
+                      double negligible, double convincing) {
     load(p, m, nonzeros);
-    const double convincing = larger(10 * sqrt(violation), SMALLEST_PIVOT);
     p->rank = 0;
     p->least_pivot = 1;
     /* Holonomic rows go first: only they can correct the positions. */
     for (int kind = 0; kind < 2; kind++) {
         p->holonomic_rank = p->rank;
         for (int found = 0; p->rank < m->rates; found++) {
-            double pivot = found < known[kind] ? SMALLEST_PIVOT : convincing;
+            double pivot = found < known[kind] ? negligible : convincing;
             int best = -1;
             for (int i = p->rank; i < m->rows; i++)
                 if (p->largest[i] > pivot && (p->rows[i] >= m->holonomic) == kind)

@@ -14,11 +14,10 @@ typedef struct {
     double *row_weights, *largest, *vector;
 } Partition;
 
-/* `nonzeros` are G's. Off the constraints, a redundant row has a pivot about as large as the
- * `violation`. So past the ranks that are `known` on the constraints (of the holonomic rows, and
- * of the others), a pivot must be far larger than that. */
+/* `nonzeros` are G's. A pivot must be more than `negligible`; past the ranks that are `known` (of
+ * the holonomic rows, and of the others), it must be `convincing`. */
 void partition_factor(Partition *p, const Mechanism *m, const double *nonzeros, const int known[2],
-                      double violation);
+                      double negligible, double convincing);
 
 /* The x that meets the rows in use, with its free coordinates at zero. */
 void partition_solve(Partition *p, const Mechanism *m, const double *target, double *x);

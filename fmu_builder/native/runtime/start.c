@@ -1,8 +1,9 @@
 /* The consistent start, for whatever parameters and start values have been set. */
 #include "internals.h"
 
-#define STAGES 8 /* From the defaults to the values that were set. Small changes keep the branch. \
-                  */
+#define STAGES                                                                         \
+    8 /* From the defaults to the values that were set. Small changes keep the branch. \
+       */
 #define MOST_ITERATIONS 100
 #define LONGEST_MOVE 0.3 /* In scales. */
 #define CLOSED 1e-10
@@ -162,5 +163,7 @@ bool start_solve(Engine *e) {
     /* This only learns the ranks, so that a start that was given stays exactly as it is. */
     dense_copy(e->states, e->x, e->candidate);
     s->inputs_changed = false;
-    return project(e, s->time, e->candidate, e->next_rate, false, TIGHT);
+    if (!project(e, s->time, e->candidate, e->next_rate, false, TIGHT)) return false;
+    s->start_pivot = e->partition.least_pivot;
+    return true;
 }
