@@ -30,6 +30,10 @@ class Quantity(sp.Dummy):
             3, columns, [cls.of(source, aspect, *entry) for entry in enumerate(labels)]
         )
 
+    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:
+        # A copy must differ from the original, or SymPy's cache would hand back the original.
+        return (self.name,), {}
+
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__
 

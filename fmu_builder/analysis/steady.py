@@ -59,12 +59,10 @@ class SteadySolver:
         guess: State,
         held_values: np.ndarray,
         guessed: np.ndarray | None = None,
-        like: Steady | None = None,
     ) -> Steady:
         """From the positions and inputs of `guess`, which also gives the time and parameters.
 
         `guessed` marks the positions to keep, if possible, while loops are first closed.
-        `like` is a solution nearby, whose scales are reused.
         """
         numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
         state = guess.changed(np.concatenate([columns.v, columns.a, columns.multipliers]), 0.0)
@@ -77,10 +75,7 @@ class SteadySolver:
         equations = np.concatenate([*rows[:4], self._measured_rows])
         targets = np.zeros(len(equations))
         targets[len(equations) - len(self._measured) :] = held_values[~self.direct]
-        if like is not None and np.array_equal(like.unknowns, unknowns):
-            row_scales, scales = like.row_scales, like.scales
-        else:
-            row_scales, scales = self._scales(state, equations, unknowns, len(free))
+        row_scales, scales = self._scales(state, equations, unknowns, len(free))
 
         def moved(z: np.ndarray) -> State:
             return numeric.settled(state.changed(unknowns, z))

@@ -1,5 +1,6 @@
 """A System's exact graph, read in SymPy at chosen values."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -103,22 +104,27 @@ def own_symbols(equations: Equations) -> list[sp.Symbol]:
 
 
 def _in_floats(expression: sp.Expr) -> sp.Expr:
-    """With the largest coefficient of each sum scaled to one."""
-    parts = []
-    for factor in sp.Mul.make_args(expression):
-        base, exponent = factor.as_base_exp()
+    """With each sum scaled so that its roundest coefficient is one."""
+    factor, parts = 1.0, []
+    for part in sp.Mul.make_args(expression):
+        base, exponent = part.as_base_exp()
         if base.is_Add and exponent.is_Integer:
             terms = [term.as_coeff_Mul() for term in base.args]
-            largest = max(abs(c) for c, _ in terms)
-            scaled = [
-                (sp.sign(c) if abs(c) == largest else float(c / largest)) * t for c, t in terms
-            ]
-            parts += [sp.Float(float(largest)) ** exponent, sp.Add(*scaled) ** exponent]
+            unit = min((abs(c) for c, _ in terms), key=_roundness)
+            scaled = [(sp.sign(c) if abs(c) == unit else float(c / unit)) * t for c, t in terms]
+            factor *= float(unit) ** int(exponent)
+            parts.append(sp.Add(*scaled) ** exponent)
+        elif part.is_Number:
+            factor *= float(part)
         else:
-            parts.append(sp.Float(float(factor)) if factor.is_Rational else factor)
-    product = sp.Mul(*(part for part in parts if not part.is_Number))
-    factor = sp.Mul(*(part for part in parts if part.is_Number))
-    return product * (sp.sign(factor) if abs(abs(factor) - 1) < 1e-15 else factor)
+            parts.append(part)
+    return sp.Mul(*parts) * (round(factor) if abs(abs(factor) - 1) < 1e-15 else factor)
+
+
+def _roundness(number: sp.Number) -> tuple[int, float]:
+    """Least for the number that leaves the shortest decimals when others are divided by it."""
+    rest = int(number) if number.is_Integer else 10**99
+    return rest // math.gcd(rest, 10**40), -float(number)
 
 
 def _nonzero(value: Any) -> bool:

@@ -145,8 +145,21 @@ class Anchor:
     @cached_property
     def velocity(self) -> Vector:
         """In ground axes."""
-        point = [as_jet(component) for component in self.offset.position]
-        return times(self.base.pose.rotation, self.base.velocity_at(point))
+        return times(self.base.pose.rotation, self._velocity_in_base)
+
+    @property
+    def own_velocity(self) -> Vector:
+        """In this frame's axes."""
+        return times(transposed(self.offset.rotation), self._velocity_in_base)
+
+    @property
+    def own_angular_velocity(self) -> Vector:
+        """In this frame's axes."""
+        return times(transposed(self.offset.rotation), self.base.spin)
+
+    @cached_property
+    def _velocity_in_base(self) -> Vector:
+        return self.base.velocity_at([as_jet(component) for component in self.offset.position])
 
     @cached_property
     def angular_velocity(self) -> Vector:

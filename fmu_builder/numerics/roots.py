@@ -83,40 +83,27 @@ class RootProblem:
         residual, radius, slow = self._residual(z), 0.5, 0
         matrix = np.zeros((len(residual), len(z)))
         for iteration in range(100):
-            size = np.linalg.norm(residual)
-            if not 0 < size < np.inf and iteration:
+            usable = 0 < np.linalg.norm(residual) < np.inf
+            if usable or not iteration:
+                matrix = np.nan_to_num(self.jacobian(z) * self.scales / self.row_scales[:, None])
+            if not usable:
                 break
-            matrix = np.nan_to_num(self.jacobian(z) * self.scales / self.row_scales[:, None])
-            if not 0 < size < np.inf:
-                break
-            done = self._root(z, residual, matrix).found
+            tangent, done = _Tangent(matrix, self.linear), self._root(z, residual, matrix).found
             # The linear unknowns go first, as the Jacobian's other columns depend on them.
             only_linear = iteration == 0 and self.linear.any() and not done
             for _ in range(1 if done or only_linear else 20):
-                step = self._step(matrix, residual, 0.0 if only_linear else radius)
+                step = tangent.step(residual, 0.0 if only_linear else radius, self.angles)
                 trial = self._residual(z + step * self.scales)
                 length = float(np.linalg.norm(step[~self.linear]))
-                if np.linalg.norm(trial) < size:
-                    z, residual = z + step * self.scales, trial
-                    radius = max(radius, 2 * length)
+                gain = tangent.gain(residual, step, trial)
+                if gain > 0:
+                    z, residual, radius = z + step * self.scales, trial, max(radius, 2 * length)
                     break
                 radius = radius if only_linear else length / 4
-            gain = 1 - np.linalg.norm(residual) / size
-            slow = slow + 1 if gain < 1e-3 and length < radius / 2 else 0
-            if (done and (length < 1e-9 or gain < 0.5)) or slow > 2 or radius < 1e-14:
+            slow = slow + 1 if not gain > 1e-3 and length < radius / 2 else 0
+            if (done and (length < 1e-9 or not gain > 0.5)) or slow > 2 or radius < 1e-14:
                 break
         return self._root(z, residual, matrix), matrix
-
-    def _step(self, matrix: np.ndarray, residual: np.ndarray, radius: float) -> np.ndarray:
-        step = np.zeros(len(self.scales))
-        own, rest = matrix[:, ~self.linear], matrix[:, self.linear]
-        if radius and own.size:
-            both = np.column_stack([own, residual])
-            both -= rest @ smallest_solution(rest, both, _NEGLIGIBLE)
-            step[~self.linear] = _bounded_solution(both[:, :-1], -both[:, -1], radius)
-            step *= _LONGEST_TURN / np.abs(step[self.angles]).max(initial=_LONGEST_TURN)
-        step[self.linear] = -smallest_solution(rest, residual + matrix @ step, _NEGLIGIBLE)
-        return step
 
     def _slide(self, root: Root, matrix: np.ndarray, guess: np.ndarray) -> Root:
         counted = ~(self.linear | self.uncounted)
@@ -150,16 +137,53 @@ class RootProblem:
         return float(np.linalg.norm(((z - guess) / self.scales)[~(self.linear | self.uncounted)]))
 
 
-def _bounded_solution(matrix: np.ndarray, right: np.ndarray, radius: float) -> np.ndarray:
-    """The least-squares solution no longer than about `radius` (Levenberg–Marquardt)."""
+class _Tangent:
+    """One Jacobian, factored with the linear unknowns projected out."""
+
+    def __init__(self, matrix: np.ndarray, linear: np.ndarray) -> None:
+        self._matrix, self._linear = matrix, linear
+        self._reach, self._gains, self._forces = _truncated_svd(matrix[:, linear])
+        own = matrix[:, ~linear]
+        self._left, self._values, self._right = _truncated_svd(
+            own - self._reach @ (self._reach.T @ own)
+        )
+
+    def step(self, residual: np.ndarray, radius: float, angles: np.ndarray) -> np.ndarray:
+        """The least-squares step no longer than about `radius` (Levenberg–Marquardt)."""
+        step = np.zeros(len(self._linear))
+        squares, pull, damping = self._values**2, self._values**2 * self._newton(residual), 0.0
+        for _ in range(30 if radius else 0):
+            parts = pull / (squares + damping)
+            step[~self._linear], length = self._right @ parts, np.linalg.norm(parts)
+            if length <= 1.05 * radius:
+                break
+            damping += (length / radius - 1) * length**2 / np.sum(parts**2 / (squares + damping))
+        step *= _LONGEST_TURN / np.abs(step[angles]).max(initial=_LONGEST_TURN)
+        left = self._reach.T @ (residual + self._matrix @ step)
+        step[self._linear] = -self._forces @ (left / self._gains)
+        return step
+
+    def gain(self, residual: np.ndarray, step: np.ndarray, trial: np.ndarray) -> float:
+        """The share by which a step shrank the residual, or else the Newton step that is left.
+
+        The second is Deuflhard's test. A stiff structure needs it: a good step along a soft mode
+        raises the residual in the stiff ones.
+        """
+        before, promised, after = (
+            np.linalg.norm(self._newton(r))
+            for r in (residual, residual + self._matrix @ step, trial)
+        )
+        natural = (
+            1 - after / before if before - after > (before - promised) / 2 > 1e-3 * before else 0
+        )
+        return float(np.maximum(1 - np.linalg.norm(trial) / np.linalg.norm(residual), natural))
+
+    def _newton(self, residual: np.ndarray) -> np.ndarray:
+        free = residual - self._reach @ (self._reach.T @ residual)
+        return np.asarray(-(self._left.T @ free) / self._values)
+
+
+def _truncated_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     left, values, rows = np.linalg.svd(matrix, full_matrices=False)
     kept = values > _NEGLIGIBLE
-    values, pull = values[kept], values[kept] * (left[:, kept].T @ right)
-    damping = 0.0
-    for _ in range(30):
-        parts = pull / (values**2 + damping)
-        length = np.linalg.norm(parts)
-        if length <= 1.05 * radius:
-            break
-        damping += (length / radius - 1) * length**2 / np.sum(parts**2 / (values**2 + damping))
-    return np.asarray(rows[kept].T @ parts)
+    return left[:, kept], values[kept], rows[kept].T
