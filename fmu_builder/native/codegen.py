@@ -35,17 +35,19 @@ class _Code:
 _generated: WeakKeyDictionary[Equations, _Code] = WeakKeyDictionary()
 
 
-def model_sources(system: System) -> dict[str, str]:
+def model_sources(system: System, *, defaults: bool = True) -> dict[str, str]:
     """A flat set of files, by name, that compiles alone and defines `generated_mechanism`.
 
-    The same model gives the same text. runtime/engine.h says how to use it.
+    The same model gives the same text. runtime/engine.h says how to use it. Without `defaults`,
+    the text does not depend on the values of the parameters: whoever creates an engine must then
+    fill in the fields of `description.default_values`.
     """
     equations = system.stored
     if equations not in _generated:
         announce("Generating C")
         _generated[equations] = _generate(equations)
     code = _generated[equations]
-    arrays = describe(system, code.on_parameters)
+    arrays = describe(system, code.on_parameters, defaults)
     body = code.entries + "\n" + "".join(arrays.values())
     sources = runtime_sources() | code.files
 

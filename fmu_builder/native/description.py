@@ -19,12 +19,13 @@ def default_values(system: System) -> dict[str, np.ndarray]:
     }
 
 
-def describe(system: System, on_parameters: Sequence[bool]) -> dict[str, str]:
+def describe(system: System, on_parameters: Sequence[bool], defaults: bool) -> dict[str, str]:
     """`on_parameters` says, for each limit, whether it depends on nothing else."""
     e = system.stored
     states = [e.coordinates[index] for index in _coordinate_of_each_position(e)]
     nominals = np.array([coordinate.scale for coordinate in (*states, *e.coordinates)])
-    numbers = default_values(system) | {
+    overridden = system.start_overrides if defaults else {}
+    numbers = (default_values(system) if defaults else {}) | {
         "input_defaults": np.array([signal.value for signal in e.inputs]),
         "nominals": nominals,
     }
@@ -53,10 +54,7 @@ def describe(system: System, on_parameters: Sequence[bool]) -> dict[str, str]:
         ),
         "start_list": _records(
             "Start",
-            (
-                (name, scale, given or name in system.start_overrides)
-                for name, scale, given in starts
-            ),
+            ((name, scale, given or name in overridden) for name, scale, given in starts),
         ),
     }
     return (

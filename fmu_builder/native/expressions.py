@@ -9,6 +9,8 @@ from fmu_builder.assembly.equations import Equations
 
 RESTING_DECAY = 10.0
 """In 1/s: how fast a drift from the constraints fades while the mechanism is at rest."""
+MOST_RATES_BY_RESIDUAL = 64
+"""Up to here, differentiating a tree's residual and solving with M beats differentiating a."""
 
 
 class Pull(NamedTuple):
@@ -65,9 +67,10 @@ class Expressions:
         q_rate = e.q_rate + gain * pull.position_rates
         self.recursive = e.accelerations is not None
         self.mass = self.constraint = ca.SX(0, 0)
+        by_residual = self.recursive and e.v.numel() <= MOST_RATES_BY_RESIDUAL
         if e.accelerations is not None:
-            motion = column(e.accelerations)
-            dynamics = column(q_rate, motion)
+            dynamics = column(q_rate, e.accelerations)
+            motion = column(e.residual if by_residual else e.accelerations)
         else:
             self.mass = ca.triu(e.mass)
             gamma = closure = ca.SX(0, 1)
@@ -100,7 +103,7 @@ class Expressions:
         self.varying = {
             "placing": starts if e.rows else range(0),
             "kinematics": knowns,
-            "motion": knowns,
+            "motion": range(self.solved.stop) if by_residual else knowns,
             "readings": range(self.solved.stop),
         }
         """The places in the point that each tape has derivatives by."""

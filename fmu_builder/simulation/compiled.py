@@ -123,7 +123,9 @@ def start_places(equations: Equations) -> dict[str, int]:
 def _library(system: System) -> ctypes.CDLL:
     if system.stored not in _libraries:
         driver = (files("fmu_builder.simulation") / "driver.c").read_text(encoding="utf-8")
-        path = build_library(model_sources(system) | {"driver.c": driver}, name="simulation")
+        path = build_library(
+            model_sources(system, defaults=False) | {"driver.c": driver}, name="simulation"
+        )
         library = _libraries[system.stored] = ctypes.CDLL(str(path))
         for name, (result, *arguments) in _SIGNATURES.items():
             function = getattr(library, f"run_{name}")

@@ -32,7 +32,7 @@ static void read_inputs(void *context, double t, double *inputs) {
         inputs[i] += run->values[first + i] + run->slopes[first + i] * elapsed;
 }
 
-/* The arrays replace the compiled defaults, so new parameters need no new library. */
+/* The defaults are given here and not compiled in, so new parameters need no new library. */
 EXPORT bool run_create(Run *run, const double *parameters, const double *starts,
                        const double *row_scales, EngineWarning *warning) {
     Mechanism mechanism = generated_mechanism;

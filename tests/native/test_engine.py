@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import fmu_builder as fb
+from fmu_builder.native import expressions
 from support.engine import Engine, EngineError
 from support.engine_models import G, four_bar, particle, pendulum, shaken, slider, top
 from support.examples import example
@@ -57,6 +58,12 @@ def test_derivatives_agree_with_differences(system):
     seed, adjoint = np.sin(1.0 + np.arange(len(jacobian))), np.zeros(len(knowns))
     engine.adjoint(True, seed, adjoint)
     assert adjoint == pytest.approx(seed @ jacobian)
+
+
+def test_a_large_tree_has_the_same_derivatives_as_a_small_one(monkeypatch):
+    small = started(top()).jacobian()
+    monkeypatch.setattr(expressions, "MOST_RATES_BY_RESIDUAL", 0)
+    assert started(fb.assemble(top().model)).jacobian() == pytest.approx(small, abs=1e-10)
 
 
 def test_nothing_is_evaluated_twice():

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -186,20 +185,21 @@ def test_the_same_model_gives_the_same_sources():
     assert model_sources(four_bar()) == model_sources(fb.assemble(four_bar().model))
 
 
+def test_other_values_need_no_other_library():
+    other = fb.assemble(four_bar().model, parameters={"coupler": 1.1})
+    assert model_sources(other, defaults=False) == model_sources(four_bar(), defaults=False)
+
+
 def test_two_processes_build_the_same_new_model_at_once(tmp_path):
     mass = 1 + int.from_bytes(os.urandom(4)) / 2**32  # So that no cache holds it yet.
-    script = (
-        "import fmu_builder as fb; from support.engine_models import pendulum;"
-        f"system = pendulum().with_parameters({{'m': {mass}}});"
-        "print(fb.simulate(system, 1, {'torque': 1}, start={'hinge.q': 0})['hinge.q'][-1])"
-    )
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
-    processes = [
-        subprocess.Popen(
-            [sys.executable, "-c", script], cwd=tmp_path, env=environment, stdout=subprocess.PIPE
-        )
-        for _ in range(2)
-    ]
+    script = f"""
+import fmu_builder as fb
+model = fb.Model("new")
+block = model.add(fb.RigidBody("block", mass={mass}))
+model.add(fb.Prismatic("rail", model.ground, block, effort=2))
+print(fb.simulate(model, 1)["rail.q"][-1])
+"""
+    command = [sys.executable, "-c", script]
+    processes = [subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) for _ in range(2)]
     answers = [float(process.communicate(timeout=300)[0]) for process in processes]
-    here = fb.simulate(pendulum(), 1, {"torque": 1}, parameters={"m": mass}, start={"hinge.q": 0})
-    assert answers == [here["hinge.q"][-1]] * 2
+    assert answers == pytest.approx([1 / mass] * 2, rel=1e-12)

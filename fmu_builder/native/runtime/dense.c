@@ -159,6 +159,19 @@ void dense_cholesky_solve(int n, const double *factors, double *x) {
     }
 }
 
+void dense_cholesky_solve_columns(int n, int columns, const double *factors, double *x) {
+    for (int k = 0; k < n; k++) {
+        double *row = x + k * columns;
+        for (int j = 0; j < columns; j++) row[j] *= factors[k * n + k];
+        for (int i = k + 1; i < n; i++)
+            dense_add(columns, -factors[k * n + i], row, x + i * columns);
+    }
+    for (int k = n - 1; k >= 0; k--)
+        for (int i = k + 1; i < n; i++)
+            dense_add(columns, -factors[k * n + i] * factors[k * n + k], x + i * columns,
+                      x + k * columns);
+}
+
 bool dense_damped_solve(int rows, int columns, const double *a, const double *b, double damping,
                         double *x, double *work) {
     double *weights = work + rows * rows;

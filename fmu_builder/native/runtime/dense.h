@@ -32,6 +32,7 @@ void dense_complex_lu_solve(int n, const double *lu, const int *pivots, double *
  * matrix. Returns -1, or the first row that shows that it is not positive definite. */
 int dense_cholesky(int n, double *a);
 void dense_cholesky_solve(int n, const double *factors, double *x);
+void dense_cholesky_solve_columns(int n, int columns, const double *factors, double *x);
 
 /* The x that minimizes |a x - b|^2 + damping |x|^2, whatever the rank of a. With slight damping
  * it is the shortest least-squares solution. `work` holds rows (rows + 1) numbers. */

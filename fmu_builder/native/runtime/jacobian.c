@@ -15,19 +15,42 @@ static void differentiate(Engine *e, const Tape *tape, double *rows) {
     tape_jacobian(tape, 0, tape->varying_count, rows, e->exact.work);
 }
 
+/* For a tree whose residual also has derivatives by a. Those are M. */
+static void solve_with_mass(Engine *e, double *rows) {
+    const int n = e->model.rates, width = e->knowns + n;
+    differentiate(e, e->model.motion, e->exact.partials);
+    for (int i = 0; i < n; i++) {
+        const double *partials = e->exact.partials + i * width;
+        for (int j = 0; j < e->knowns; j++) rows[i * e->knowns + j] = -partials[j];
+        for (int j = i; j < n; j++) e->reduced_mass[i * n + j] = partials[e->knowns + j];
+    }
+    if (dense_cholesky(n, e->reduced_mass) >= 0) rows[0] = NAN; /* Every caller checks. */
+    dense_cholesky_solve_columns(n, e->knowns, e->reduced_mass, rows);
+}
+
+static void solve_with_constraints(Engine *e, double *rows) {
+    const int n = e->model.rates, count = n + e->model.rows;
+    double *load = e->exact.column, *response = load + count;
+    differentiate(e, e->model.motion, rows);
+    for (int j = 0; j < e->knowns; j++) {
+        for (int i = 0; i < count; i++) load[i] = -rows[i * e->knowns + j];
+        dynamics_respond(e, load, load + n, response, response + n);
+        for (int i = 0; i < count; i++) rows[i * e->knowns + j] = response[i];
+    }
+}
+
 void jacobian_of_rates(Engine *e) {
     const Mechanism *m = &e->model;
-    const int count = m->rates + m->rows;
-    double *rows = row_of(e, m->positions), *load = e->exact.column, *response = load + count;
+    double *rows = row_of(e, m->positions);
     e->counts.jacobians++;
     e->fresh &= ~(unsigned)(FRESH_RATE_ROWS | FRESH_READING_ROWS);
     differentiate(e, m->kinematics, row_of(e, 0));
-    differentiate(e, m->motion, rows);
-    for (int j = 0; j < e->knowns && !m->recursive; j++) {
-        for (int i = 0; i < count; i++) load[i] = -rows[i * e->knowns + j];
-        dynamics_respond(e, load, load + m->rates, response, response + m->rates);
-        for (int i = 0; i < count; i++) rows[i * e->knowns + j] = response[i];
-    }
+    if (!m->recursive)
+        solve_with_constraints(e, rows);
+    else if (m->motion->varying_count > e->knowns)
+        solve_with_mass(e, rows);
+    else
+        differentiate(e, m->motion, rows);
 }
 
 /* Readings may also depend on the knowns through a and lambda. */
@@ -56,7 +79,7 @@ bool jacobian_fail(Engine *e, int known) {
 
 static bool refresh(Engine *e, bool readings) {
     if (!(e->fresh & FRESH_RATE_ROWS)) {
-        if (!engine_load(e, e->model.recursive ? FRESH_POINT : FRESH_MULTIPLIERS)) return false;
+        if (!engine_load(e, FRESH_MULTIPLIERS)) return false;
         jacobian_of_rates(e);
         e->fresh |= FRESH_RATE_ROWS;
     }
@@ -76,20 +99,26 @@ static const double *row_of_unknown(const Engine *e, int unknown) {
     return row_of(e, unknown < e->states ? unknown : unknown + e->model.rows);
 }
 
+/* Returns whether the sums are finite. */
+static bool add_column(const Engine *e, int count, double seed, const double *column,
+                       double *sums) {
+    double size = 0;
+    for (int i = 0; i < count; i++) size += fabs(sums[i] += seed * column[i * e->knowns]);
+    return size < HUGE_VAL;
+}
+
 bool engine_directional(Engine *e, bool readings, const double *knowns, double *unknowns) {
-    const int count = unknown_count(e, readings);
+    const int count = unknown_count(e, readings), skipped = (e->states + e->model.rows) * e->knowns;
     if (!refresh(e, readings)) return false;
     dense_zero(count, unknowns);
     for (int j = 0; j < e->knowns; j++) {
         const double seed = knowns[j];
         if (seed == 0) continue;
         if (!(fabs(seed) < HUGE_VAL)) return engine_fail(e, "A seed must be finite.");
-        const double *entry = e->exact.matrix + j;
-        for (int i = 0; i < count; i++, entry += e->knowns) {
-            if (i == e->states) entry += e->model.rows * e->knowns;
-            unknowns[i] += seed * *entry;
-        }
-        if (!dense_finite(count, unknowns)) return jacobian_fail(e, j);
+        const double *column = e->exact.matrix + j;
+        if (!add_column(e, e->states, seed, column, unknowns) ||
+            !add_column(e, count - e->states, seed, column + skipped, unknowns + e->states))
+            return jacobian_fail(e, j);
     }
     return true;
 }

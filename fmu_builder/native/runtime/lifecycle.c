@@ -77,7 +77,7 @@ static void lay_out_dynamics(Engine *e, Arena *a) {
     e->partition.factors = numbers(a, rows * n);
     e->partition.basis = numbers(a, rows ? n * n : 0);
     e->mass_basis = numbers(a, rows ? n * n : 0);
-    e->reduced_mass = numbers(a, m->recursive ? 0 : n * n);
+    e->reduced_mass = numbers(a, n * n);
 }
 
 static void lay_out_vectors(Engine *e, Arena *a) {
@@ -118,7 +118,7 @@ static void lay_out_matrices(Engine *e, Arena *a) {
     e->exact.work = numbers(a, most(work, tape_derivative_work(m->kinematics)));
     e->exact.column = numbers(a, 2 * (n + rows));
     e->exact.matrix = numbers(a, (states + rows + readings) * e->knowns);
-    e->exact.partials = numbers(a, readings * m->readings->varying_count);
+    e->exact.partials = numbers(a, most(readings, n) * m->readings->varying_count);
 
     e->newton.unknowns = numbers(a, 3 * states);
     e->newton.residual = numbers(a, 3 * states);

@@ -62,8 +62,10 @@ struct Mechanism {
     const Tape *placing;  /* From the starts: q, v, phi, psi. */
     /* These have derivatives by q, v and the inputs. */
     const Tape *kinematics; /* q' */
-    const Tape *motion;   /* a if recursive; else M a - force - transpose(G) lambda, G a + gamma. */
-    const Tape *readings; /* Outputs, then variables. It has them by a and lambda too. */
+    const Tape *readings;   /* Outputs, then variables. It has them by a and lambda too. */
+    /* M a - force - transpose(G) lambda, then G a + gamma. If the model is recursive, either this
+     * has derivatives by a too, or it gives a itself. */
+    const Tape *motion;
 
     const double *parameter_defaults, *start_defaults, *input_defaults;
     const double *nominals;   /* Of each state. Those of v are also the coordinates' scales. */
