@@ -18,6 +18,8 @@ _LOG_CATEGORIES = {
     "logStatusWarning": "Warnings. They are always logged",
     "logStatusError": "The reason for each error. It is always logged",
 }
+# FMI 2 allows a variable for time, but FMI Library, which many importers use, calls it an error.
+_FMI3_ONLY = (Role.TIME, Role.INDICATOR)
 _IN_DEGREES = {"rad": "deg", "rad/s": "deg/s", "rad/s2": "deg/s2"}
 
 
@@ -25,7 +27,8 @@ def model_description(
     description: Description, fmi: int, token: str, kinds: Kinds, sources: Sequence[str] = ()
 ) -> bytes:
     """`sources` are the C files to compile. FMI 3 lists them in `build_description` instead."""
-    variables = [v for v in description.variables if fmi == 3 or v.slot.role is not Role.INDICATOR]
+    variables = [v for v in description.variables if fmi == 3 or v.slot.role not in _FMI3_ONLY]
+    variables = variables or description.of_role(Role.TIME)  # The list cannot be empty.
     structured = all(is_structured(variable.name) for variable in variables)
     root = _add(
         None,
@@ -78,6 +81,8 @@ def build_description(description: Description, sources: Sequence[str]) -> bytes
 
 
 def _add_units(root: Element, units: Sequence[str]) -> None:
+    if not units:
+        return
     definitions = _add(root, "UnitDefinitions")
     for name in units:
         element = _add(definitions, "Unit", name=name)
@@ -132,7 +137,8 @@ def _add_structure(
             continue
         parent = _add(structure, group) if fmi == 2 else structure
         for unknown in unknowns:
-            knowns = " ".join(map(str, sorted(numbers[slot] for slot in dependencies(unknown))))
+            listed = dependencies(unknown) & numbers.keys()
+            knowns = " ".join(map(str, sorted(numbers[slot] for slot in listed)))
             if fmi == 2:
                 _add(parent, "Unknown", index=numbers[unknown.slot], dependencies=knowns)
             else:

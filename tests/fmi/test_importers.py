@@ -2,6 +2,7 @@
 
 import ctypes.util
 import json
+import re
 import sys
 from importlib.util import find_spec
 
@@ -29,7 +30,9 @@ def test_co_simulation_gives_the_same_as_in_fmpy(name, importer, fmi, tmp_path):
     expected = fmu.run(STEPPING, 0.2, 0.01, values)[-1]
     names = expected.dtype.names[1:]
     arguments = importer, fmu.path, 0.01, 20, json.dumps(values), *names
-    output = checked([sys.executable, HOSTS / "other_importer.py", *arguments], tmp_path).decode()
+    command = [sys.executable, HOSTS / "other_importer.py", *arguments]
+    output = checked(command, tmp_path, with_errors=True).decode()
+    assert "[error]" not in output and "[warning]" not in output
     found = json.loads(output.partition("values:")[2].splitlines()[0])
     assert found == pytest.approx([expected[name] for name in names], abs=1e-9)
 
@@ -55,8 +58,8 @@ def test_casadi_sees_the_same_equations_and_derivatives(name, fmi):
 def test_a_controller_fmu_balances_the_cart_pole_in_libcosimpy(tmp_path):
     if not find_spec("libcosimpy"):
         pytest.skip("libcosimpy is not installed")
-    output = checked([sys.executable, HOSTS / "balance.py", FOLDER / "cart_pole.py"], tmp_path)
-    lines = (line.split()[1:] for line in output.splitlines() if line.startswith(b"values:"))
-    early, late = np.abs(np.array(list(lines), dtype=float))
-    assert early[0] > 0.05  # The cart runs under the pole.
-    assert late.max() < 1e-4
+    output = checked([sys.executable, FOLDER / "studies" / "balance_cart_pole.py"], tmp_path)
+    rows = re.findall(r"t = +(\S+) s +x = +(\S+) m +angle = +(\S+) rad", output.decode())
+    time, x, angle = np.array(rows, dtype=float).T
+    assert abs(x).max() > 0.05  # The cart runs under the pole.
+    assert (time[-1], x[-1], angle[-1]) == pytest.approx((15, 0, 0), abs=1e-4)

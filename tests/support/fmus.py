@@ -43,7 +43,8 @@ class Exported:
         self.variables = {variable.name: variable for variable in self.description.modelVariables}
 
     def references(self, names):
-        return [self.variables[name].valueReference for name in names]
+        """The binary also answers for the time in FMI 2, whose description does not list it."""
+        return [0 if name == "time" else self.variables[name].valueReference for name in names]
 
     @contextmanager
     def instance(self, kind=STEPPING):

@@ -20,7 +20,7 @@ ARM_SYSTEM = Path("/usr/aarch64-linux-gnu")
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 
 
-def checked(command, folder, timeout=300, **environment):
+def checked(command, folder, timeout=300, *, with_errors=False, **environment):
     done = subprocess.run(
         [str(word) for word in command],
         cwd=folder,
@@ -30,7 +30,7 @@ def checked(command, folder, timeout=300, **environment):
     )
     said = (done.stdout[-2000:] + done.stderr[:6000]).decode(errors="replace")
     assert done.returncode == 0, f"Status {done.returncode}: {said}"
-    return done.stdout
+    return done.stdout + (done.stderr if with_errors else b"")
 
 
 def zig(arguments, folder):

@@ -36,7 +36,8 @@ static size_t lay_out(Backend *backend, double *numbers) {
         {&backend->parameters, (size_t)model->parameters}, {&backend->starts, n},
         {&backend->inputs, m}, {&backend->slopes, INPUT_ORDER * m},
         {&backend->in_effect, mark_count()}, {&backend->solved_for, (size_t)model->parameters},
-        {&backend->states, n}, {&backend->sampled, m}, {&backend->transition, exact ? n * width : 0},
+        {&backend->states, n}, {&backend->sampled, m},
+        {&backend->transition, exact ? n * width : 0},
     };
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; used += arrays[i++].size)
         if (numbers) *arrays[i].array = numbers + used;
@@ -52,8 +53,8 @@ Backend *backend_create(BackendWarning *warning, void *context) {
     Backend sizing;
     size_t count = lay_out(&sizing, NULL);
     size_t pivots = 3 * (size_t)model->states + (model->recipe ? recipe_pivots() : 0);
-    Backend *backend =
-        calloc(1, sizeof *backend + count * sizeof(double) + mark_count() + (pivots + 1) * sizeof(int));
+    size_t bytes = count * sizeof(double) + mark_count() + (pivots + 1) * sizeof(int);
+    Backend *backend = calloc(1, sizeof *backend + bytes);
     if (!backend) return NULL;
     double *numbers = (double *)(backend + 1);
     lay_out(backend, numbers);
@@ -100,7 +101,8 @@ static bool leave_start(Backend *backend) {
 static bool set_setting(Backend *backend, int index, double value) {
     if (index == SETTING_TOLERANCE) {
         if (value < 1e-14 || value >= 1)
-            return linear_fail(backend, "The tolerance must be from 1e-14 to below 1, not %g.", value);
+            return linear_fail(backend, "The tolerance must be from 1e-14 to below 1, not %g.",
+                               value);
         backend->progress.tolerance = value;
     } else if (index == SETTING_FIXED_STEP) {
         if (value < 0)
@@ -158,9 +160,11 @@ bool backend_set_states(Backend *backend, const double *states) {
 }
 
 bool backend_set_input_derivative(Backend *backend, int index, int order, double value) {
-    if (value != 0 && linear_follows(backend, input_place(index))) {
+    /* An input with a slope starts from where it is, and no longer follows the reference. */
+    int place = input_place(index);
+    if (value != 0 && linear_follows(backend, place)) {
         if (!linear_prepare(backend)) return false;
-        write_value(backend, input_place(index), backend->in_effect[input_place(index)], WRITTEN_LATE);
+        write_value(backend, place, backend->in_effect[place], WRITTEN_LATE);
     }
     backend->slopes[(order - 1) * model->inputs + index] = value;
     return true;

@@ -74,8 +74,8 @@ FmuStatus fmu_set(Fmu *fmu, const unsigned *references, size_t count, const doub
     for (size_t i = 0; i < count; i++) {
         const char *name = name_of(references[i]);
         if (!is_settable(fmu, locate(references[i]).role))
-            return fmu_refuse(fmu, "'%s' is calculated. Set a parameter, a start value or an input.",
-                              name);
+            return fmu_refuse(fmu, "'%s' is calculated. Set a parameter, a start value or an "
+                                   "input.", name);
         if (!isfinite(values[i])) return refuse_number(fmu, name, values[i]);
     }
     for (size_t i = 0; i < count; i++) {
@@ -124,7 +124,8 @@ FmuStatus fmu_get_nominals(Fmu *fmu, double *values, size_t count) {
 FmuStatus fmu_set_states(Fmu *fmu, const double *states, size_t count) {
     if (!fits(fmu, ROLE_STATE, states, count)) return FMU_ERROR;
     for (int i = 0; i < (int)count; i++)
-        if (!isfinite(states[i])) return refuse_number(fmu, variable_name(ROLE_STATE, i), states[i]);
+        if (!isfinite(states[i]))
+            return refuse_number(fmu, variable_name(ROLE_STATE, i), states[i]);
     return count ? fmu_outcome(fmu, backend_set_states(fmu->backend, states), false) : FMU_OK;
 }
 

@@ -52,8 +52,8 @@ typedef enum { WRITTEN_NEVER, WRITTEN_EARLY, WRITTEN_LATE } Written;
 
 typedef struct {
     double time, tolerance, fixed_step;
-    double step;        /* The one that `transition` is for, or the next that error control tries. */
-    double norm;        /* How fast the states and inputs can change, in 1/s. */
+    double step; /* The one that `transition` is for, or the next that error control tries. */
+    double norm; /* How fast the states and inputs can change, in 1/s. */
     double first_sample, samples;
     bool initialized;
     bool moved;    /* The states are no longer the start values. */

@@ -29,7 +29,8 @@ size_t recipe_work(void) {
     size_t point = (size_t)recipe->point->result_count + tape_value_work(recipe->point);
     size_t matrices = rows * (size_t)width() + w * (w + 3) + tape_derivative_work(recipe->local);
     size_t own = larger(larger(point, matrices), steady_work());
-    return (size_t)recipe->local->argument_count + larger(own, tape_value_work(recipe->held_values));
+    own = larger(own, tape_value_work(recipe->held_values));
+    return (size_t)recipe->local->argument_count + own;
 }
 
 void recipe_held_values(Backend *backend) {

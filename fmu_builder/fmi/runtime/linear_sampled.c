@@ -18,7 +18,9 @@ double sampled_instant(const Backend *backend, int ahead) {
 }
 
 /* The importer's clock rounds differently from ours. */
-static double slack(double time) { return 1e-6 * model->sample_time + 8 * DBL_EPSILON * fabs(time); }
+static double slack(double time) {
+    return 1e-6 * model->sample_time + 8 * DBL_EPSILON * fabs(time);
+}
 
 void sampled_hold(Backend *backend) {
     if (!backend->progress.sampling) return;

@@ -101,8 +101,9 @@ void linear_subtract_reference(Backend *backend) {
 
 bool linear_add_reference(Backend *backend) {
     if (!dense_finite(model->states, backend->deviation))
-        return linear_fail(backend, "The states overflow by t = %g s: the linear model is unstable, "
-                                    "or an input is far too large.", backend->progress.time);
+        return linear_fail(backend, "The states overflow by t = %g s: the linear model is "
+                                    "unstable, or an input is far too large.",
+                           backend->progress.time);
     for (int i = 0; i < model->states; i++)
         backend->states[i] = backend->deviation[i] + reference_state(backend, i);
     return true;
@@ -132,5 +133,6 @@ void linear_apply(int rows, const double *left, const double *right, const doubl
                   double *result) {
     int n = model->states, m = model->inputs;
     for (int i = 0; i < rows; i++)
-        result[i] += dense_dot(n, left + i * n, deviation) + dense_dot(m, right + i * m, deviation + n);
+        result[i] += dense_dot(n, left + i * n, deviation) +
+                     dense_dot(m, right + i * m, deviation + n);
 }

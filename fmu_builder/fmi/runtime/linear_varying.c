@@ -97,7 +97,8 @@ static bool radau(Backend *backend, Piece piece, double time, double h, double *
         linear_apply(n, plant->A, plant->B, known, K + i * n);
         for (int r = 0; r < n; r++) {
             double *row = matrix + (i * n + r) * size;
-            for (int c = 0; c < size; c++) row[c] = -h * WEIGHTS[i][c / n] * plant->A[r * n + c % n];
+            for (int c = 0; c < size; c++)
+                row[c] = -h * WEIGHTS[i][c / n] * plant->A[r * n + c % n];
             row[i * n + r] += 1;
         }
     }

@@ -49,7 +49,8 @@ static int run(void) {
     void *library = LOAD();
     if (!library) return 1;
     void *fmu = ((Instantiate *)FIND("fmi2Instantiate"))("host", 1, GUID, "", callbacks, 0, 0);
-    if (!fmu || ((Values *)FIND("fmi2SetReal"))(fmu, set_references, COUNT(set_values), set_values) ||
+    if (!fmu ||
+        ((Values *)FIND("fmi2SetReal"))(fmu, set_references, COUNT(set_values), set_values) ||
         ((Plain *)FIND("fmi2EnterInitializationMode"))(fmu) ||
         ((Plain *)FIND("fmi2ExitInitializationMode"))(fmu))
         return 2;

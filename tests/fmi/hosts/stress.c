@@ -57,7 +57,8 @@ static void *instantiate(int stepping) {
     return CALL(Instantiate)("host", stepping, token, NULL, &callbacks, 0, 0);
 #else
     if (!stepping) return CALL(InstantiateModelExchange)("host", token, NULL, 0, 0, NULL, hear);
-    return CALL(InstantiateCoSimulation)("host", token, NULL, 0, 0, 0, 0, NULL, 0, NULL, hear, NULL);
+    return CALL(InstantiateCoSimulation)("host", token, NULL, 0, 0, 0, 0, NULL, 0, NULL, hear,
+                                         NULL);
 #endif
 }
 
@@ -128,6 +129,7 @@ static int random_call(void *fmu, void **saved) {
     for (int i = 0; i < MOST; i++) values[i] = i < 2 || !below(200) ? number() : below(100) / 100.0;
     double *array = below(20) ? values : NULL;
     Flag flag;
+    int status;
     switch (below(24)) {
     case 0: return enter(fmu);
     case 1: return CALL(ExitInitializationMode)(fmu);
@@ -143,15 +145,17 @@ static int random_call(void *fmu, void **saved) {
     case 9: return CALL(SetContinuousStates)(fmu, array, states);
     case 10: return all_finite(CALL(GetContinuousStates)(fmu, array, states), values, states);
     case 11:
-        return all_finite(CALL_EITHER(GetDerivatives, GetContinuousStateDerivatives)(fmu, array, states),
-                          values, states);
+        status = CALL_EITHER(GetDerivatives, GetContinuousStateDerivatives)(fmu, array, states);
+        return all_finite(status, values, states);
     case 12:
-        return all_finite(CALL(GetEventIndicators)(fmu, array, indicator_count), values, indicator_count);
+        status = CALL(GetEventIndicators)(fmu, array, indicator_count);
+        return all_finite(status, values, indicator_count);
     case 13: return all_finite(get(fmu, references, count, array), values, count);
     case 14:
-        return all_finite(EITHER(CALL(GetDirectionalDerivative)(fmu, references, 1, references + 1, 1, array, results),
-                                 CALL(GetAdjointDerivative)(fmu, references, 1, references + 1, 1, array, 1, results, 1)),
-                          results, 1);
+        status = EITHER(
+          CALL(GetDirectionalDerivative)(fmu, references, 1, references + 1, 1, array, results),
+          CALL(GetAdjointDerivative)(fmu, references, 1, references + 1, 1, array, 1, results, 1));
+        return all_finite(status, results, 1);
     case 15: return CALL_EITHER(GetFMUstate, GetFMUState)(fmu, saved);
     case 16: return CALL_EITHER(SetFMUstate, SetFMUState)(fmu, *saved);
     case 17: return copy_state(fmu, *saved);
@@ -188,7 +192,8 @@ static void ignore_release(const volatile void *block) {}
 int main(int count, char **words) {
     REQUIRE(count == 8);
     token = words[3];
-    reference_count = atoi(words[4]), state_count = atoi(words[5]), indicator_count = atoi(words[6]);
+    reference_count = atoi(words[4]), state_count = atoi(words[5]);
+    indicator_count = atoi(words[6]);
     long times = atol(words[7]);
     int reload = !strcmp(words[1], "reload"), steps = !strcmp(words[1], "steps");
     __sanitizer_install_malloc_and_free_hooks(count_allocation, ignore_release);
