@@ -1,22 +1,41 @@
 """Runs a linear model by exact discretization."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from math import factorial
 
 import numpy as np
 from scipy.linalg import expm
 
+from fmu_builder.assembly.equations import Signal
 from fmu_builder.linear.model import Linear
 from fmu_builder.progress import announce
 from fmu_builder.simulation.result import Result
 from fmu_builder.simulation.schedule import Schedule
-from fmu_components.errors import SimulationError
+from fmu_components.errors import SimulationError, warn
 
 MOST_STEPS = 5_000_000
 _DEGREE = 5
 """Over a step, an input that is a formula is replaced by a polynomial of this degree."""
 _FEWEST_STEPS = 100
+
+
+def input_signals(linear: Linear, given: Collection[str]) -> list[Signal]:
+    """The inputs at the point. The rate of a given input follows it, unless that is given too."""
+    system = getattr(linear.origin, "system", None)
+    parents = {s.name: s.derivative_of for s in system.equations.inputs} if system else {}
+    driven, signals = set(given), []
+    for name in linear.inputs:
+        parent = parents.get(name) if name not in given and parents.get(name) in driven else None
+        driven.update([name] if parent else [])
+        signals.append(Signal(name, value=linear.point[name], derivative_of=parent))
+        stem = name.removesuffix("_rate")
+        if not system and stem in given and name not in given:
+            warn(
+                f"The input {name!r} stays at {linear.point[name]:g}. If it is the rate of "
+                f"{stem!r}, give it too: this linear model no longer knows its mechanism."
+            )
+    return signals
 
 
 def run_linear(
@@ -94,6 +113,10 @@ def _continuous(
     terms = _polynomials(grid, schedule, degree)
     terms[:, 0] -= _nominal(linear, linear.inputs, grid[:1])
 
+    jumps = _jumps(linear, schedule)
+    pieces = np.searchsorted(schedule.starts, grid)
+    landings = np.isin(grid, schedule.starts)
+
     n, m = linear.B.shape
     generator = np.eye(n + m * (degree + 1), k=m)
 
@@ -111,9 +134,22 @@ def _continuous(
     for k, step in enumerate(np.diff(grid)):
         last = last if abs(step - last) <= blur else step
         states[k + 1] = transition(last) @ np.concatenate([states[k], terms[k].ravel()])
+        if landings[k + 1]:
+            states[k + 1] += jumps[pieces[k + 1]]
         if k % 20_000 == 19_999:
             announce("Simulating", k / len(grid))
     return states[np.searchsorted(grid, times)]
+
+
+def _jumps(linear: Linear, schedule: Schedule) -> np.ndarray:
+    """The states' jump at the start of each piece: where an input jumps, its rate is an impulse."""
+    gains = np.zeros_like(linear.B, dtype=float)
+    for index, signal in reversed(list(enumerate(schedule.signals))):
+        if signal.derivative_of is not None:
+            parent = linear.inputs.index(signal.derivative_of)
+            gains[:, parent] = linear.B[:, index] + linear.A @ gains[:, index]
+    earlier = np.maximum(np.arange(len(schedule.starts)) - 1, 0)
+    return (schedule.at(schedule.starts) - schedule.at(schedule.starts, earlier)) @ gains.T
 
 
 def _inside(grid: np.ndarray, schedule: Schedule, fractions: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ _FORMS = "Give a number, a SymPy expression of model.time, or a pair (times, val
 class Schedule:
     """On piece k the inputs are values[k] + slopes[k] (t − starts[k]) + formulas(t)."""
 
+    signals: Sequence[Signal]
     starts: np.ndarray
     lasts: np.ndarray
     """The last instant at which the formulas still have each piece's form."""
@@ -99,7 +100,7 @@ def make_schedule(
         form = forms[name]
         if isinstance(form, _Table):
             values[:, index], slopes[:, index] = (*form.lines(starts), 0, 0, 0)[order : order + 2]
-    schedule = Schedule(starts, np.maximum(lasts, starts), values, slopes, clock, formulas)
+    schedule = Schedule(signals, starts, np.maximum(lasts, starts), values, slopes, clock, formulas)
     if not formulas.is_constant():
         _require_finite(schedule, probes, signals)
     return schedule

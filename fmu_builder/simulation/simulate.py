@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fmu_builder.assembly.equations import Signal
 from fmu_builder.assembly.system import System, as_system
 from fmu_builder.linear.model import Linear
 from fmu_builder.linear.point import OperatingPoint
 from fmu_builder.simulation.compiled import METHODS, Solver, run_compiled, start_places
-from fmu_builder.simulation.exact import run_linear
+from fmu_builder.simulation.exact import input_signals, run_linear
 from fmu_builder.simulation.result import Result
 from fmu_builder.simulation.schedule import make_schedule
 from fmu_components.errors import ModelError, SimulationError, listing, unknown_name, warn
@@ -66,7 +65,7 @@ def simulate(
             raise SimulationError(
                 "A linear model's parameters are fixed. Pass them to linearize() instead."
             )
-        signals = [Signal(name, value=model.point[name]) for name in model.inputs]
+        signals = input_signals(model, given)
         states, values = model.states, model.point.parameters
         width = len(signals) + len(states) + len(model.outputs)
     else:

@@ -13,7 +13,7 @@ import sympy as sp
 import fmu_builder as fb
 from fmu_builder.native.codegen import model_sources
 from fmu_builder.progress import listening
-from support.engine_models import Z, four_bar, particle, pendulum, slider
+from support.engine_models import Z, four_bar, particle, pendulum, slider, towed
 
 TIME = sp.Symbol("time")
 t = np.linspace(0, 1, 21)
@@ -99,6 +99,23 @@ def test_a_linear_model_gives_absolute_values_close_to_the_nonlinear_ones():
         return np.abs(np.subtract(*(run["hinge.q"] for run in runs))).max()
 
     assert gap(0.02) / gap(0.01) == pytest.approx(4, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "path", [1 - sp.cos(5 * TIME), ([0.2, 0.5], [0, 1]), ([0.3, 0.3], [0, 1])], ids=str
+)
+def test_a_linear_model_follows_the_rates_and_impulses_of_an_input(path):
+    size = 1e-4
+    path = (path[0], size * np.array(path[1])) if isinstance(path, tuple) else size * path
+    models = fb.linearize(towed(), states=["hinge.q", "hinge.v"]), towed()
+    linear, actual = (fb.simulate(m, 1, {"place": path}, t, 1e-11)["hinge.q"] for m in models)
+    assert np.ptp(actual) > size
+    assert linear == pytest.approx(actual, abs=1e-3 * size)
+
+
+def test_a_linear_model_without_its_mechanism_warns_of_a_rate_left_out():
+    with pytest.warns(fb.FmuBuilderWarning, match="'place_rate' stays at 0"):
+        fb.simulate(fb.linearize(towed()).discretize(0.1), 1, {"place": TIME})
 
 
 def test_a_linear_model_drifts_with_its_point():

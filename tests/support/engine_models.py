@@ -99,6 +99,18 @@ def shaken():
     return model
 
 
+@assembled
+def towed():
+    """A hanging pendulum whose pivot is wherever the input `place` says."""
+    model = fb.Model("towed", gravity=(0, -G, 0))
+    cart = model.add(fb.RigidBody("cart", mass=1))
+    bob = model.add(fb.RigidBody("bob", mass=1, com=(0, -0.5, 0)))
+    rail = model.add(fb.Prismatic("rail", model.ground, cart, axis=X))
+    model.add(fb.Revolute("hinge", cart, bob, axis=Z))
+    model.add(fb.Constraint("tow", rail.q - model.input("place", unit="m")))
+    return model
+
+
 def energy(model):
     """Kinetic plus potential, from the bodies' frames."""
     total = 0

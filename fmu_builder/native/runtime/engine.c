@@ -129,8 +129,8 @@ const double *engine_derivatives(Engine *e) {
     return (e->fresh & FRESH_DERIVATIVES) || engine_load(e, FRESH_SOLUTION) ? e->derivatives : NULL;
 }
 
-static bool read(Engine *e, const Routine *routine, int count, const char *const *names,
-                 double *values) {
+static bool take_reading(Engine *e, const Routine *routine, int count, const char *const *names,
+                         double *values) {
     if (!engine_load(e, routine->reads_accelerations ? FRESH_MULTIPLIERS : FRESH_POINT))
         return false;
     routine->run(e->point, values, e->scratch);
@@ -145,7 +145,7 @@ static bool read(Engine *e, const Routine *routine, int count, const char *const
 const double *engine_outputs(Engine *e) {
     const Mechanism *m = &e->model;
     if (!(e->fresh & FRESH_OUTPUTS) &&
-        !read(e, &m->output_values, m->outputs, m->reading_names, e->outputs))
+        !take_reading(e, &m->output_values, m->outputs, m->reading_names, e->outputs))
         return NULL;
     e->fresh |= FRESH_OUTPUTS;
     return e->outputs;
@@ -153,8 +153,8 @@ const double *engine_outputs(Engine *e) {
 
 const double *engine_variables(Engine *e) {
     const Mechanism *m = &e->model;
-    if (!(e->fresh & FRESH_VARIABLES) &&
-        !read(e, &m->variable_values, m->variables, m->reading_names + m->outputs, e->variables))
+    if (!(e->fresh & FRESH_VARIABLES) && !take_reading(e, &m->variable_values, m->variables,
+                                                       m->reading_names + m->outputs, e->variables))
         return NULL;
     e->fresh |= FRESH_VARIABLES;
     return e->variables;
