@@ -4,8 +4,7 @@ from fmu_components.cartesian import Point
 from fmu_components.component import Component
 from fmu_components.errors import ModelError
 from fmu_components.frames import Frame, checked_frame
-from fmu_components.values import Scalar, Vector, scalar, scalars
-from fmu_components.values import vector as three_components
+from fmu_components.values import Scalar, Vector, scalar, scalars, vector as three_components
 
 
 class Spring(Component):

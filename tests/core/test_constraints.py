@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
-from support.examples import example
-from support.mechanisms import assert_same, frequencies, random_inertia, random_links, tree
 
 from fmu_builder import (
     CartesianBody,
@@ -32,6 +30,8 @@ from fmu_builder import (
     linearize,
     simulate,
 )
+from support.examples import example
+from support.mechanisms import assert_same, frequencies, random_inertia, random_links, tree
 
 
 def assert_same_poles(a, b, tolerance=1e-7):

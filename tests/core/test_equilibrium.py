@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
-from support.examples import example
-from support.mechanisms import assert_same, random_links, symbols_of, tree
 
 from fmu_builder import (
     EquilibriumError,
@@ -19,6 +17,8 @@ from fmu_builder import (
     equilibrium,
     linearize,
 )
+from support.examples import example
+from support.mechanisms import assert_same, random_links, symbols_of, tree
 
 
 @pytest.mark.parametrize(

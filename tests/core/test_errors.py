@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from support.examples import example, namespace
 
 import fmu_builder as fb
 from fmu_builder import FlexibleLink, FmuBuilderError, Model, Revolute, RigidBody
+from support.examples import example, namespace
 
 BAD = []
 

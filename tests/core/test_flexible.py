@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
-from support.examples import example, namespace
-from support.mechanisms import assert_same, frequencies
 
 from fmu_builder import (
     FlexibleLink,
@@ -27,6 +25,8 @@ from fmu_builder import (
     linearize,
     simulate,
 )
+from support.examples import example, namespace
+from support.mechanisms import assert_same, frequencies
 
 ROOTS = np.array([1.875104068711961, 4.694091132974175, 7.854757438237613])
 

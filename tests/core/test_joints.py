@@ -5,8 +5,6 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
-from support.examples import namespace
-from support.mechanisms import assert_same, frequencies, random_inertia
 
 from fmu_builder import (
     Cylindrical,
@@ -23,6 +21,8 @@ from fmu_builder import (
     linearize,
     simulate,
 )
+from support.examples import namespace
+from support.mechanisms import assert_same, frequencies, random_inertia
 
 AXIS = np.array([2.0, -1.0, 2.0]) / 3
 X, Y, Z = np.eye(3)
@@ -35,7 +35,11 @@ def turned(vector):
 JOINTS = {  # The class, its options, and the child's position and rotation.
     "revolute": (Revolute, {"axis": 3 * AXIS}, lambda q: (0 * X, turned(q[0] * AXIS))),
     "prismatic": (Prismatic, {"axis": 3 * AXIS}, lambda q: (q[0] * AXIS, np.eye(3))),
-    "universal": (Universal, {"axes": (AXIS, -Y)}, lambda q: (0 * X, turned(q[0] * AXIS) @ turned(-q[1] * Y))),
+    "universal": (
+        Universal,
+        {"axes": (AXIS, -Y)},
+        lambda q: (0 * X, turned(q[0] * AXIS) @ turned(-q[1] * Y)),
+    ),
     "cylindrical": (Cylindrical, {"axis": AXIS}, lambda q: (q[0] * AXIS, turned(q[1] * AXIS))),
     "planar": (Planar, {"axis": Z}, lambda q: (q[0] * X + q[1] * Y, turned(q[2] * Z))),
     "spherical": (Spherical, {}, lambda q: (0 * X, turned(q))),
@@ -45,7 +49,7 @@ JOINTS = {  # The class, its options, and the child's position and rotation.
         {"axis": AXIS, "lead": 2 * np.pi},
         lambda q: (q[0] * AXIS, turned(q[0] * AXIS)),
     ),
-}  # fmt: skip
+}
 
 
 def mounted(name, backward):

@@ -8,10 +8,10 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
-from support.examples import example
-from support.mechanisms import assert_same, frequencies, symbols_of
 
 from fmu_builder import LinearizationError, assemble, linearize, simulate
+from support.examples import example
+from support.mechanisms import assert_same, frequencies, symbols_of
 
 
 def test_ge_double_pendulum_in_closed_form():

@@ -6,8 +6,6 @@ import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
 from scipy.integrate import simpson
-from support.examples import namespace
-from support.mechanisms import frequencies
 
 from fmu_builder import (
     Carriage,
@@ -25,6 +23,8 @@ from fmu_builder import (
     linearize,
     simulate,
 )
+from support.examples import namespace
+from support.mechanisms import frequencies
 
 
 def build(name, **options):

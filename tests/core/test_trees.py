@@ -4,11 +4,8 @@ import casadi as ca
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
-from support.examples import example
-from support.mechanisms import assert_same, pinocchio_tree, random_links, symbols_of, tree
 
 from fmu_builder import (
     Force,
@@ -24,6 +21,8 @@ from fmu_builder import (
     linearize,
     simulate,
 )
+from support.examples import example
+from support.mechanisms import assert_same, pinocchio_tree, random_links, symbols_of, tree
 
 random_trees = given(seed=st.integers(0, 10**6), count=st.integers(1, 8))
 quick = settings(max_examples=20, deadline=None, derandomize=True, database=None)
