@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fmu_builder.analysis.linearize import Derivation, linearize
-from fmu_builder.analysis.reference import jets_of, time_derivatives
+from fmu_builder.analysis.series import jets_of, time_derivatives
 from fmu_builder.assembly.numeric import stacked
 from fmu_builder.assembly.system import System
 from fmu_builder.graph.interpreted import Interpreted
@@ -126,7 +126,9 @@ class _Lines:
         x, stack = stacked(equations)
         symbols = jets_of(x, order)
         self._found = {}
-        for k, derivative in enumerate(time_derivatives(stack, ca.SX.sym("s"), symbols)[1:], 1):
+        for k, derivative in enumerate(
+            time_derivatives(stack, ca.SX.sym("s"), symbols, order)[1:], 1
+        ):
             arguments = [equations.t, equations.p, equations.modes, ca.vec(symbols)]
             flat = jets.reshape(len(jets), -1)
             values = Interpreted(arguments, derivative).each(

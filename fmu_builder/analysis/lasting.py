@@ -1,14 +1,18 @@
-"""States that determine a constrained mechanism all along a motion."""
+"""What must last all along a motion: states that determine the rest, and smooth forces."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from fmu_builder.analysis.partition import Partition, choose_partition
+from fmu_builder.analysis.persistence import force_scales
 from fmu_builder.assembly.numeric import State
 from fmu_builder.assembly.system import System
 from fmu_builder.numerics.rank import null_space
-from fmu_components.errors import LinearizationError, listing
+from fmu_components.errors import LinearizationError, listing, warn
 
 SURVEY = 129
 """The number of instants at which a span is looked over."""
@@ -46,6 +50,30 @@ def require_no_dead_centre(system: System, survey: list[State], partition: Parti
             f"{listing(system.rates[i] for i in rates)} pass a dead centre, where they do not "
             "determine the rest. Pass other `states`, or a shorter span."
         )
+
+
+def warn_of_jumps(system: System, survey: list[State], reference: Callable[[float], State]) -> None:
+    """A deviation shifts the instant at which a force jumps, and A does not hold that effect."""
+    numeric = system.numeric
+    for index, condition in enumerate(numeric.switches):
+        crossings = [(a, b) for a, b in pairwise(survey) if a.modes[index] != b.modes[index]]
+        if numeric.timed[index] or not crossings:
+            continue
+        before, after = crossings[0]
+        for _ in range(40):
+            middle = reference((before.time + after.time) / 2)
+            same = middle.modes[index] == before.modes[index]
+            before, after = (middle, after) if same else (before, middle)
+        forces = [
+            numeric.stack(s)[numeric.rows.residual]
+            for s in (before, replace(before, modes=after.modes))
+        ]
+        if np.any(np.abs(forces[1] - forces[0]) > 1e-4 * force_scales(numeric)):
+            warn(
+                f"A force jumps at t = {after.time:.4g} s, where {condition} switches. The linear "
+                "model misses how deviations shift that instant, and is wrong after it. Smooth the "
+                "jump, as with tanh."
+            )
 
 
 def _margins(spaces: list[np.ndarray], rates: list[int]) -> np.ndarray:

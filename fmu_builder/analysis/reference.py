@@ -2,20 +2,22 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import sympy as sp
-from scipy.linalg import qr
 from sympy.core.function import AppliedUndef
 
+from fmu_builder.analysis.series import jets_of, time_derivatives
+from fmu_builder.assembly.equations import Equations
 from fmu_builder.assembly.system import System
 from fmu_builder.graph.numbers import exactly
+from fmu_builder.numerics.rank import pivot_columns
 from fmu_components.component import Quantity
 from fmu_components.errors import (
-    ClosedFormError,
     LinearizationError,
     listing,
     suggestion,
@@ -27,30 +29,16 @@ from fmu_components.values import TIME
 
 SLACK = 1e-6
 """How far a motion may break a constraint, as a share of the mechanism's size."""
-MOST_OPERATIONS = 3_000_000
 _STRIDE = 0.1
 """The longest step along a branch of a loop's solutions, as a share of a coordinate's scale."""
 _MOST_STEPS = 100_000
 
 
-def time_derivatives(value: ca.SX, t: ca.SX, jets: ca.SX) -> list[ca.SX]:
-    """The value and its derivatives by time. Column k of `jets` is the k-th derivative of q."""
-    found = [value]
-    symbols, rates = ca.vertcat(t, ca.vec(jets[:, :-1])), ca.vertcat(1, ca.vec(jets[:, 1:]))
-    for order in range(1, jets.size2()):
-        if value.numel():
-            value = ca.cse(ca.densify(ca.jtimes(value, symbols, rates)))
-            if ca.n_nodes(value) > MOST_OPERATIONS:
-                raise ClosedFormError(
-                    f"The derivative of order {order} by time takes more than "
-                    f"{MOST_OPERATIONS:,} operations. Lower the order."
-                )
-        found.append(value)
-    return found
-
-
-def jets_of(q: ca.SX, order: int) -> ca.SX:
-    return ca.horzcat(q, ca.SX.sym("derivative", q.numel(), order))
+def rates_from(equations: Equations, slopes: ca.SX) -> ca.SX:
+    """v, given q'."""
+    return (
+        ca.solve(ca.jacobian(equations.q_rate, equations.v), slopes) if slopes.numel() else slopes
+    )
 
 
 class PlannedMotion:
@@ -117,10 +105,19 @@ class PlannedMotion:
         omitted, equations = self._omitted, self.system.equations
         if not (omitted.size and equations.holonomic):
             return omitted[:0]
-        slopes = self._gaps(self._first, self.start)[1][:, omitted]
-        hidden = [1e3 if equations.coordinates[i].internal else 1.0 for i in omitted]
-        pivots = qr(slopes * hidden, mode="r", pivoting=True)[1]
-        return np.sort(omitted[pivots[: np.linalg.matrix_rank(slopes, tol=1e-8)]])
+        allowed = np.isin(range(len(self.names)), omitted)
+        return np.sort(self.system.manifold.dependent(self._slopes, allowed)).astype(int)
+
+    @property
+    def solving_rows(self) -> list[int]:
+        """Constraint rows that are enough to determine them."""
+        return pivot_columns(self._slopes[:, self.solved].T)
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        state = self.system.start.changed(self.system.numeric.columns.q, self._first)
+        jacobian = self.system.manifold.jacobian(replace(state, time=self.start))
+        return jacobian[: self.system.equations.holonomic]
 
     @cached_property
     def resting(self) -> dict[str, sp.Expr]:
@@ -173,7 +170,7 @@ class PlannedMotion:
     def inputs(self, time: float) -> np.ndarray:
         return self._finite(self._laws(time, self.system.parameter_values)[1], time).ravel()
 
-    def state(self, time: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def state(self, time: float) -> tuple[np.ndarray, ...]:
         """q, v and a."""
         jets = self.positions(time)
         rates = self._rates(jets[:, :3], self.system.parameter_values)
@@ -222,7 +219,7 @@ class PlannedMotion:
     def _laws(self) -> ca.Function:
         equations = self.system.equations
         given = ca.vertcat(ca.SX(0, 1), *(self._lowered(self.laws.get(n, 0)) for n in self.names))
-        jets = time_derivatives(given, equations.t, ca.SX(0, self.order + 1))
+        jets = time_derivatives(given, equations.t, ca.SX(0, 0), self.order)
         results = [ca.horzcat(*jets), self._input_values]
         return ca.Function("laws", [equations.t, equations.p], results)
 
@@ -235,8 +232,8 @@ class PlannedMotion:
         """v and a from q, q' and q''. They differ from q' and q'' for an attitude."""
         equations = self.system.equations
         jets = jets_of(equations.q, 2)
-        rates = ca.solve(ca.jacobian(equations.q_rate, equations.v), jets[:, 1])
-        both = ca.horzcat(*time_derivatives(rates, equations.t, jets)[:2])
+        rates = rates_from(equations, jets[:, 1])
+        both = ca.horzcat(*time_derivatives(rates, equations.t, jets, 1))
         return ca.Function("rates", [jets, equations.p], [both])
 
     @cached_property
@@ -244,10 +241,10 @@ class PlannedMotion:
         """φ and its derivatives, then each other row of G v + b and its first derivative."""
         equations = self.system.equations
         t, jets = equations.t, jets_of(equations.q, self.order)
-        gaps = time_derivatives(self._driven(equations.position_constraints), t, jets)
+        gaps = time_derivatives(self._driven(equations.position_constraints), t, jets, self.order)
         slips = self._driven(equations.velocity_constraints[equations.holonomic :, :])
         slips = ca.substitute(slips, equations.v, self._rates(jets[:, :3], equations.p)[:, 0])
-        slips = time_derivatives(slips, t, jets[:, :3])[:2]
+        slips = time_derivatives(slips, t, jets, 1)
         rows = ca.vertcat(ca.horzcat(*gaps), ca.SX(slips[0].numel(), self.order + 1))
         rows[equations.holonomic :, 1:3] = ca.horzcat(*slips)
         return ca.Function("constraints", [jets, t, equations.p], [rows])
@@ -289,6 +286,8 @@ class PlannedMotion:
     def _first(self) -> np.ndarray:
         """The positions at the start, reached in small steps so that loops keep their branch."""
         q, known = self._start_positions.copy(), self.given | self.elastic
+        if self.open_symbols or not self._omitted.size:
+            return q
         way = self._planned(self.start)[known, 0] - q[known]
         length = np.abs(way / self.system.equations.scales[known]).max(initial=0)
         steps = int(min(length / _STRIDE, 2000)) + 1

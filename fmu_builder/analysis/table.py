@@ -51,23 +51,23 @@ class Sample(NamedTuple):
     @staticmethod
     def sizes(samples: Sequence["Sample"], scales: np.ndarray) -> "Sample":
         """Each entry's largest value, but at least a hundredth of what its row typically holds."""
-        most = Sample(*(np.abs(field).max(axis=0) + 1e-100 for field in zip(*samples, strict=True)))
-        moving, seen = (0.01 * (m * scales).max(axis=1, initial=1e-100) for m in (most.A, most.C))
-        rates = np.maximum(most.rates, np.maximum(moving, 1e-4 * scales))
-        return Sample(
-            np.maximum(most.A, np.maximum(moving, 1e-4 * most.rates)[:, None] / scales),
-            np.maximum(
-                most.B,
-                0.01 * (most.B / scales[:, None]).max(axis=0, initial=1e-6) * scales[:, None],
-            ),
-            np.maximum(most.C, np.maximum(seen, 1e-4 * most.outputs)[:, None] / scales),
-            np.maximum(most.D, 0.01 * most.D.max(initial=1e-3)),
-            np.maximum(most.states, 0.01 * scales),
-            np.maximum(most.inputs, 0.01 * most.inputs.max(initial=1e-3)),
-            np.maximum(most.outputs, np.maximum(seen, 1e-4)),
-            rates,
-            np.maximum(most.residual, rates),
+        most = Sample(*(np.abs(field).max(axis=0) for field in zip(*samples, strict=True)))
+        # The floors keep an entry that is only rounding from being measured against itself.
+        moving = 0.01 * np.maximum((most.A * scales).max(axis=1, initial=0), scales)
+        pushed = 0.01 * (most.B / scales[:, None]).max(axis=0, initial=1e-4)
+        seen = 0.01 * (most.C * scales).max(axis=1, initial=0.01)
+        floors = Sample(
+            A=moving[:, None] / scales,
+            B=pushed * scales[:, None],
+            C=seen[:, None] / scales,
+            D=0.01 * most.D.max(axis=1, keepdims=True, initial=0.01),
+            states=0.01 * scales,
+            inputs=0.01 * most.inputs.max(initial=0.01),
+            outputs=seen,
+            rates=moving,
+            residual=np.maximum(moving, most.rates),
         )
+        return Sample(*map(np.maximum, most, floors))
 
 
 @dataclass(frozen=True, eq=False)

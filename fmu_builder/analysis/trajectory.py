@@ -5,25 +5,35 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fmu_builder.analysis import floquet
 from fmu_builder.analysis.inverse import carried, driven
-from fmu_builder.analysis.lasting import SURVEY, lasting_states, require_no_dead_centre
+from fmu_builder.analysis.lasting import (
+    SURVEY,
+    lasting_states,
+    require_no_dead_centre,
+    warn_of_jumps,
+)
 from fmu_builder.analysis.linearization import Linearization
 from fmu_builder.analysis.partition import Partition, choose_partition
 from fmu_builder.analysis.periods import advance_in, checked_period, checked_span, likely_period
 from fmu_builder.analysis.recorded import RecordedMotion
 from fmu_builder.analysis.reference import PlannedMotion
 from fmu_builder.analysis.table import LinearTable, Sample, tabulated
+from fmu_builder.analysis.trajectory_forms import (
+    NO_SECOND_ORDER,
+    TrajectoryForms,
+    has_attitude,
+    reduction_of_force,
+)
 from fmu_builder.assembly.numeric import State
 from fmu_builder.assembly.system import System, as_system
 from fmu_builder.linear.matrices import checked_matrix
 from fmu_builder.linear.model import Linear, Unavailable
 from fmu_builder.linear.point import OperatingPoint
-from fmu_components.errors import LinearizationError, listing, unknown_name, warn
+from fmu_components.errors import ClosedFormError, LinearizationError, listing, unknown_name, warn
 from fmu_components.model import Model, input_names
 from fmu_components.values import number
 
@@ -98,14 +108,17 @@ class TimeVaryingLinear:
         return self.at(self._start).outputs
 
     def at(self, time: float) -> Linear:
-        """The matrices at one instant. Their eigenvalues do not decide stability."""
+        """The matrices frozen at one instant. Their eigenvalues do not decide stability.
+
+        Its point is no equilibrium, so absolute values from it mean nothing beyond that instant.
+        """
         linearization = self._linearization(number(time, "The time"))
         state, system = linearization.state, self.system
         values = system.numeric.named(state)
         point = OperatingPoint(values, state.time, dict(system.parameters), (), tuple(self._solved))
         linear = linearization.linear(self.name, point)
-        if reason := unpaired(system):
-            return replace(linear, second_order=Unavailable(reason))
+        if has_attitude(system):
+            return replace(linear, second_order=Unavailable(NO_SECOND_ORDER))
         return linear
 
     def A(self, time: float) -> np.ndarray:
@@ -128,9 +141,7 @@ class TimeVaryingLinear:
         """The generalized force that the reference leaves unbalanced: zero for a solution."""
         linearization = self._linearization(number(time, "The time"))
         force, count = _unbalanced(linearization), linearization.partition.rates.kept
-        mass = linearization.reduction.mass
-        dropped = np.linalg.solve(mass[count:, count:], force[count:])
-        return np.asarray(force[:count] - mass[:count, count:] @ dropped)
+        return reduction_of_force(linearization.reduction, force, count)
 
     def feedforward(self, time: ArrayLike) -> dict[str, Any]:
         """Inverse dynamics: the inputs that drive the rigid motion, at one time or at several.
@@ -138,6 +149,8 @@ class TimeVaryingLinear:
         They are those in `solve_for`, or else all. Elastic coordinates stay unbalanced.
         """
         numeric, names = self.system.numeric, self.feedforward_inputs
+        if not names:
+            raise LinearizationError(f"{self.name!r} has no force or torque input. Declare one.")
         rows, worst = [], 0.0
         for instant in np.ravel(time):
             state = self._reference(number(instant, "The time"))
@@ -225,9 +238,30 @@ class TimeVaryingLinear:
             self._table(start, start + period, tolerance), period=period, advance=advance
         )
 
-    def closed_form(self) -> Any:
+    def closed_form(self) -> TrajectoryForms:
         """The matrices, h_L and the feed-forward inputs in SymPy, as functions of `model.time`."""
-        raise NotImplementedError
+        return self._forms
+
+    @cached_property
+    def _forms(self) -> TrajectoryForms:
+        motion, system = self._motion, self.system
+        if isinstance(motion, RecordedMotion):
+            raise ClosedFormError(
+                "A simulated reference has numbers only: use at(t). For a closed form, give the "
+                "reference as expressions, such as sympy.Function('q')(model.time)."
+            )
+        if not motion.open_symbols:
+            linearization = self._linearization(self._start)
+            partition, outputs = linearization.partition, linearization.outputs
+        else:
+            states = self._wanted or lasting_states(system, [system.start], motion.solved)
+            partition = choose_partition(system.manifold, system.start, states)
+            outputs = list(range(len(system.numeric.outputs)))
+            if any(s.kept < len(s.independent) for s in (partition.positions, partition.rates)):
+                raise ClosedFormError(
+                    "States can be dropped only along a reference in numbers. List them all."
+                )
+        return TrajectoryForms(motion, partition, outputs, self._solved, self.feedforward_inputs)
 
     @property
     def _is_recorded(self) -> bool:
@@ -306,7 +340,10 @@ class TimeVaryingLinear:
         v, a = (state.x[part[rates.independent]] for part in (numeric.columns.v, numeric.columns.a))
         moving, observed = reduction.first_order[kept], reduction.observed[seen]
         return Sample(
-            *(matrix[:, part] for matrix in (moving, observed) for part in (kept, reduction.u)),
+            moving[:, kept],
+            moving[:, reduction.u],
+            observed[:, kept],
+            observed[:, reduction.u],
             np.concatenate([state.x[positions.independent], v])[kept],
             state.x[numeric.columns.u],
             (stack[numeric.rows.outputs] + reduction.outputs[:, reduction.w_rate] @ excess)[seen],
@@ -320,9 +357,10 @@ class TimeVaryingLinear:
 
     def _table(self, start: float, stop: float, tolerance: float) -> LinearTable:
         motion, linear = self._motion, self.at(start)
-        if self.system.numeric.constraint_rows:
+        if self.system.numeric.constraint_rows or self.system.numeric.switches:
             survey = [self._reference(time) for time in np.linspace(start, stop, SURVEY)]
             require_no_dead_centre(self.system, survey, self._linearization(start).partition)
+            warn_of_jumps(self.system, survey, self._reference)
         switches = motion.breakpoints if isinstance(motion, PlannedMotion) else []
         breakpoints = [start, *(time for time in switches if start < time < stop), stop]
         knots = motion.times if isinstance(motion, RecordedMotion) else ()
@@ -352,17 +390,6 @@ class TimeVaryingLinear:
         self, start: float, period: float, repeating: Sequence[str] = Sample._fields
     ) -> np.ndarray:
         return advance_in(period, start, self._sample, self._scales(), repeating, self._is_recorded)
-
-
-def unpaired(system: System) -> str | None:
-    """Why there is no second-order form along a motion, if there is none."""
-    equations = system.equations
-    if not equations.q.numel() or not ca.depends_on(equations.q_rate, equations.q):
-        return None
-    return (
-        f"{system.name!r} has an attitude, whose rates are not the derivatives of its positions. "
-        "Along a motion it has no M_L, D_L and K_L: use A and B."
-    )
 
 
 def _unbalanced(linearization: Linearization) -> np.ndarray:

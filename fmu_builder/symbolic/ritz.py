@@ -52,6 +52,9 @@ def discretize(
     time: float | None,
     name: str,
 ) -> Linear:
+    for variable in lagrangian.coordinates + lagrangian.inputs:
+        if {variable.name, str(variable)} & set(map(str, parameters)):
+            raise ClosedFormError(f"{variable} is no parameter. Give its value in `about`.")
     read = {
         key: lagrangian.read(expression(value, f"The output {key!r}"))
         for key, value in (outputs or {}).items()

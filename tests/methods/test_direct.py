@@ -247,6 +247,8 @@ def test_a_tip_force_gives_the_static_deflection_of_a_tapered_beam():
         result.discretize({stiffness: sp.Piecewise((2, x < 0.3), (1, True))})
     with pytest.raises(ClosedFormError, match=r"no value for 'EI\(x\)'"):
         result.discretize()
+    with pytest.raises(ClosedFormError, match="u is no parameter"):
+        result.discretize({stiffness: 1, u: 3})
 
 
 def test_the_guess_picks_the_equilibrium():

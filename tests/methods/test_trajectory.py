@@ -1,5 +1,7 @@
 """The values for Khang's link follow from eqs. 68–71 of Khang et al. (2019)."""
 
+import warnings
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -190,6 +192,21 @@ def test_what_is_left_out_or_cannot_be_driven_earns_a_warning():
         linearize_along(model, simulate(model, 0.5, parameters={"mE": 0.3}))
 
 
+def test_a_force_that_jumps_on_the_way_earns_a_warning_and_a_kink_does_not():
+    def multipliers(friction):
+        model = Model("rubbing")
+        body = model.add(RigidBody("wheel", 0, inertia=(1, 1, 1)))
+        model.add(Revolute("axle", model.ground, body, effort=friction))
+        return linearize_along(model, {"axle.q": sp.sin(t + 1)}).floquet(2 * np.pi)
+
+    v = sp.Symbol("axle.v")
+    with pytest.warns(FmuBuilderWarning, match=r"A force jumps at t = 0\.5708"):
+        multipliers(-sp.sign(v))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert multipliers(-v * sp.Abs(v)) == pytest.approx([1, np.exp(-8)], abs=1e-7)
+
+
 def four_bar_along(reference, **keywords):
     return linearize_along(example("four_bar"), reference, **keywords)
 
@@ -219,6 +236,22 @@ def khang_along(law, **keywords):
 def test_bad_references_are_refused(call, words):
     with pytest.raises(LinearizationError, match=words):
         call()
+
+
+def test_straight_rolling_has_the_multipliers_of_the_steady_motion():
+    model = example("rolling_disc")
+    rolling = {"road.q1": 2 * t, "road.q2": 0, "road.q3": 0, "lean.q": 0, "spin.q": 2 * t / 0.3}
+    weave = linearize(model).eigenvalues[-1]
+    assert np.abs(linearize_along(model, rolling).floquet(1) - np.exp(weave)).min() < 1e-8
+
+
+def test_a_periodic_fmu_follows_a_crank_for_several_turns():
+    model = example("four_bar")
+    along = linearize_along(
+        model, {"drive.q": 1 + 8 * t}, solve_for="all", parameters={"density": 1}
+    )
+    result = Exported(along).run(STEPPING, 1.7, 0.1, relative_tolerance=1e-10)
+    np.testing.assert_allclose(result["drive.q"], 1 + 8 * result["time"], atol=1e-5)
 
 
 def test_rolling_and_unknown_names_are_checked():
