@@ -109,14 +109,16 @@ def simulate(
             _wrote(terminal, path)
 
 
-def report(terminal: Terminal, source: Source, request: Keywords, output: Path | None) -> None:
+def report(
+    terminal: Terminal, source: Source, request: Keywords, output: Path | None, time_limit: float
+) -> None:
     from fmu_builder.report.page import write_report
 
     if output is not None:
         checked_suffix(output, (".html", ".htm"))
     system = _system(source)
     path = output or Path(f"{_file_stem(system.name)}.html")
-    write_report(_linear(system, request), path)
+    write_report(_linear(system, request), path, time_limit=time_limit)
     _wrote(terminal, path)
 
 

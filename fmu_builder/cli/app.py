@@ -163,6 +163,9 @@ def report(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE.html", help="NAME.html, unless given."),
     ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="T", help="Seconds for its closed forms and simulations.")
+    ] = 60.0,
     settings: Set = None,
     floating: Floating = False,
     lock: Lock = None,
@@ -176,7 +179,7 @@ def report(
     with session(model) as terminal:
         from fmu_builder.cli import actions
 
-        actions.report(terminal, source, request, output)
+        actions.report(terminal, source, request, output, time_limit)
 
 
 @app.command(context_settings={"allow_extra_args": True})
