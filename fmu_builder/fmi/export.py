@@ -19,7 +19,7 @@ from fmu_builder.native.platforms import select
 from fmu_builder.progress import announce
 from fmu_components.errors import ExportError, FileError, suggestion
 
-RUNTIMES = ("c",)
+RUNTIMES = ("c", "python")
 
 
 def export_fmu(
@@ -46,6 +46,8 @@ def export_fmu(
         fmi: The version of the standard, 2 or 3.
         platforms: Names such as "x86_64-linux", or "host", "windows", "linux", "macos" or "all".
             The default is this machine and Windows.
+        runtime: "c" compiles the model. "python" packages it with pythonfmu, for FMI 2
+            Co-Simulation only, and needs Python where it runs.
         parameters: New defaults for a nonlinear model's parameters and start values.
         deviations: Give a linear model's variables as deviations from its operating point.
         tolerance: Of Co-Simulation's error control, and the one suggested for Model Exchange.
@@ -61,7 +63,7 @@ def export_fmu(
     version = int(str(fmi)[0])
     if runtime not in RUNTIMES:
         raise ExportError(f"There is no runtime {runtime!r}. {suggestion(runtime, RUNTIMES)}")
-    chosen = select(platforms)
+    chosen = select(platforms) if runtime == "c" else []
     settings = Settings(tolerance, fixed_step, method)
 
     subject = subject_of(model_or_linear, target.stem, parameters, deviations)
@@ -74,12 +76,18 @@ def export_fmu(
             )
         description = replace(description, stop_time=float(stop_time))
 
-    # The compiler runs in other processes, so the picture is drawn in the meantime.
-    build = partial(compiled_files, description, subject.c_sources(), version, chosen)
-    with ThreadPoolExecutor(1) as pool:
-        compiled = pool.submit(copy_context().run, build)
+    if runtime == "python":
+        from fmu_builder.fmi.python.package import python_files
+
         drawing = subject.picture() if picture else None
-        contents = compiled.result() | documentation_files(description, version, drawing)
+        contents = python_files(subject, description, version, platforms, drawing)
+    else:
+        # The compiler runs in other processes, so the picture is drawn in the meantime.
+        build = partial(compiled_files, description, subject.c_sources(), version, chosen)
+        with ThreadPoolExecutor(1) as pool:
+            compiled = pool.submit(copy_context().run, build)
+            drawing = subject.picture() if picture else None
+            contents = compiled.result() | documentation_files(description, version, drawing)
     announce(f"Writing {target.name}")
     write_archive(target, contents)
     return target

@@ -29,6 +29,8 @@ def model_description(
     """`sources` are the C files to compile. FMI 3 lists them in `build_description` instead."""
     variables = [v for v in description.variables if fmi == 3 or v.slot.role not in _FMI3_ONLY]
     variables = variables or description.of_role(Role.TIME)  # The list cannot be empty.
+    exchange = "ModelExchange" in kinds
+    indicators = description.sizes.get(Role.INDICATOR, 0) if fmi == 2 and exchange else None
     structured = all(is_structured(variable.name) for variable in variables)
     root = _add(
         None,
@@ -39,7 +41,7 @@ def model_description(
         description=description.summary,
         generationTool=f"fmu-builder {metadata.version('fmu-builder')}",
         variableNamingConvention="structured" if structured else "flat",
-        numberOfEventIndicators=description.sizes.get(Role.INDICATOR, 0) if fmi == 2 else None,
+        numberOfEventIndicators=indicators,
     )
     for kind, attributes in kinds.items():
         element = _add(root, kind, modelIdentifier=description.identifier, **attributes)
@@ -66,7 +68,9 @@ def model_description(
     }
     listed = _add(root, "ModelVariables")
     for variable in variables:
-        _add_variable(listed, fmi, variable, description.reference(variable.slot), numbers)
+        real = _add_variable(listed, fmi, variable, description.reference(variable.slot), numbers)
+        if exchange and variable.slot.role is Role.STATE:
+            real.set("reinit", "true")
     _add_structure(_add(root, "ModelStructure"), fmi, description, numbers)
     return _document(root)
 
@@ -101,7 +105,8 @@ def _add_units(root: Element, units: Sequence[str]) -> None:
 
 def _add_variable(
     parent: Element, fmi: int, variable: Variable, reference: int, numbers: Mapping[Slot, int]
-) -> None:
+) -> Element:
+    """Returns the element that holds the attributes of its type."""
     role, entry = variable.slot
     common = {
         "name": variable.name,
@@ -114,12 +119,10 @@ def _add_variable(
         "unit": variable.unit or None,
         "start": variable.start,
         "derivative": numbers[Slot(Role.STATE, entry)] if role is Role.DERIVATIVE else None,
-        "reinit": True if role is Role.STATE else None,
     }
     if fmi == 2:
-        _add(_add(parent, "ScalarVariable", **common), "Real", **real)
-    else:
-        _add(parent, "Float64", **common, **real)
+        return _add(_add(parent, "ScalarVariable", **common), "Real", **real)
+    return _add(parent, "Float64", **common, **real)
 
 
 def _add_structure(
