@@ -7,7 +7,7 @@ from fmu_builder import FlexibleLink, Model, Revolute, RigidBody
 
 def build(**shapes):
     model = Model("flexible_four_bar", gravity=(0, -9.81, 0))
-    EI = model.parameter("EI", 20.0, unit="N.m2")
+    EI = model.parameter("EI", 80.0, unit="N.m2")
     rate, t = model.parameter("rate", 8.0, unit="rad/s"), model.time
     run_up = (t**2 + (cos(2 * pi * t) - 1) / (2 * pi**2)) / 2
     angle = pi / 2 + rate * Piecewise((0, t < 0), (run_up, t < 1), (t - 0.5, True))
@@ -26,4 +26,4 @@ def build(**shapes):
     return model
 
 
-model = build(elements=4)
+model = build(elements=6)

@@ -9,7 +9,7 @@ import sympy as sp
 from fmu_builder.analysis.equilibrium import Equilibrium
 from fmu_builder.analysis.operating import ExactPoint
 from fmu_builder.analysis.partition import Partition
-from fmu_builder.analysis.reduction import Reduction
+from fmu_builder.analysis.reduction import Reduction, numeric_blocks
 from fmu_builder.assembly.exact import ExactReader
 from fmu_builder.graph.elimination import solve
 from fmu_builder.graph.polynomials import Polynomial
@@ -131,9 +131,21 @@ class ClosedForm:
         self._exact.reader.algebra.spent = 0
         return exact_reduction(self._exact.reader, self._partition)
 
+    @cached_property
+    def _numbers(self) -> Reduction:
+        numeric, state = self._equilibrium.system.numeric, self._equilibrium.steady.state
+        return Reduction(numeric_blocks(numeric, state), self._partition, len(numeric.inputs))
+
     def _read(self, form: str, pick: Callable[[Reduction], np.ndarray]) -> sp.Matrix:
         if form in self._reasons:
             raise LinearizationError(self._reasons[form])
         reduction, reader = self._reduction, self._exact.reader
         reader.algebra.spent = 0
-        return reader.tidy(pick(reduction))
+        exact, numbers = pick(reduction), pick(self._numbers)
+        values = np.array([reader.algebra.of(x).value for x in exact.flat]).reshape(exact.shape)
+        if not np.all(np.abs(values - numbers) <= 1e-6 * np.abs(numbers).max(initial=1e-3)):
+            raise ClosedFormError(
+                "This closed form loses its digits: at the present parameters it does not give "
+                "the numeric matrix. Read that instead, or turn some parameters into plain numbers."
+            )
+        return reader.tidy(exact)

@@ -86,7 +86,7 @@ class ExactPoint:
                 steady = solver.solve(guess, evaluated(other, point.request.at))
                 here, there = self._state.x, self._with_basic_multipliers(steady.state).x
                 # Rounding is relative to the unknown itself, or to what a residual would move.
-                noise = 1e-10 * np.abs(here[unknowns]) + 1e-13 * steady.scales
+                noise = 1e-10 * np.abs(here[unknowns]) + 2e-15 * steady.scales
                 return unknowns[np.abs(there - here)[unknowns] > noise].tolist()
         self._holds_nearby = False
         return [

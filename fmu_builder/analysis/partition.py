@@ -7,10 +7,11 @@ import numpy as np
 
 from fmu_builder.assembly.manifold import Manifold
 from fmu_builder.assembly.numeric import State
-from fmu_builder.numerics.rank import null_space, pivot_columns
+from fmu_builder.numerics.rank import NEGLIGIBLE, null_space, pivot_columns
 from fmu_components.errors import LinearizationError, listing, unknown_name
 
 _ILL_CONDITIONED = 1e-7
+_NEARLY_SINGULAR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ def choose_partition(
         raise LinearizationError(
             "The constraints have no finite derivative at this point. Move it."
         )
+    _check_rank_is_clear(manifold, matrix)
     holonomic = matrix[: len(numeric.rows.position_constraints)]
     positions, rates = (None, None) if states is None else _requested(manifold, states)
     preference = np.ones(len(numeric.scales))
@@ -98,6 +100,14 @@ def _split(
     return Split(
         kept + [i for i in others if i not in kept], len(kept), sorted(dependent), sorted(rows)
     )
+
+
+def _check_rank_is_clear(manifold: Manifold, matrix: np.ndarray) -> None:
+    """Next to a singular position, the error in K grows with the inverse square of the distance."""
+    rows, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    doubtful = (values > NEGLIGIBLE) & (values < _NEARLY_SINGULAR)
+    if doubtful.any():
+        raise _singular(manifold, rows[:, doubtful])
 
 
 def _check_regular(manifold: Manifold, state: State, matrix: np.ndarray) -> None:

@@ -25,7 +25,7 @@ class Steady:
     row_scales: np.ndarray
     scales: np.ndarray
     linear: np.ndarray
-    """Which unknowns are forces, inputs, rates or accelerations."""
+    """Which unknowns take any value at no cost: forces, most inputs, rates and accelerations."""
 
 
 class SteadySolver:
@@ -83,16 +83,19 @@ class SteadySolver:
         def among_positions(mask: np.ndarray) -> np.ndarray:
             return np.concatenate([mask[free], np.zeros(len(unknowns) - len(free), dtype=bool)])
 
-        linear = np.arange(len(unknowns)) >= len(free)
+        curved = np.isin(unknowns, numeric.curved_inputs)
+        scales[curved] = np.maximum(np.abs(state.x[unknowns[curved]]), 1.0)
+        linear = (np.arange(len(unknowns)) >= len(free)) & ~curved
+        rigid = ~(numeric.mask("elastic") | numeric.mask("internal"))
         root = RootProblem(
             lambda z: numeric.stack(moved(z))[equations] - targets,
             lambda z: numeric.jacobian(moved(z), unknowns)[equations],
             row_scales,
             scales,
             linear,
-            uncounted=among_positions(numeric.mask("internal")),
+            uncounted=among_positions(numeric.mask("internal")) | curved,
             angles=among_positions(numeric.angles),
-            restless=among_positions(~(numeric.mask("elastic") | numeric.mask("internal"))),
+            restless=among_positions(rigid) | curved,
         ).nearest(state.x[unknowns])
         steady = Steady(moved(root.z), unknowns, equations, row_scales, scales, linear)
         if not root.found:

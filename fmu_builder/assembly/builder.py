@@ -171,10 +171,10 @@ class _Builder:
     def _reaction(self, quantity: Quantity) -> Value:
         source, mechanism = quantity.source, self.mechanism
         if quantity.aspect == "multiplier":
-            owners = [closure.row.owner for closure in self.closures]
-            if source.name not in owners:
+            owners = [closure.restraint for closure in self.closures]
+            if source not in owners:
                 raise ModelError(f"{source!r} always holds, so it has no multiplier. Remove it.")
-            return Term(self.multipliers[owners.index(source.name)])
+            return Term(self.multipliers[owners.index(source)])
         if quantity.aspect == "driving_effort":
             return self._efforts[self.scope.positions[source.freedoms[quantity.entry].position]]
         if source not in mechanism.probes:
@@ -310,8 +310,9 @@ class _Builder:
                 _rate_signal(variable),
                 variable.owner,
                 coordinate_scale(variable.freedom.unit, length),
-                variable.freedom.position_given,
-                variable.freedom.rate_given,
+                # A link should not start bent or ringing just to help a loop close.
+                variable.freedom.position_given or variable.freedom.position in elastic,
+                variable.freedom.rate_given or variable.freedom.position in elastic,
                 driven=variable.freedom.position in driven,
                 elastic=variable.freedom.position in elastic,
                 internal=variable.internal,

@@ -20,6 +20,7 @@ class Closure:
     row: Row
     position: Value | None = None
     velocity: Value | None = None
+    restraint: Restraint | None = None
 
 
 def closures(mechanism: Mechanism, like: Sequence[Row] | None) -> list[Closure]:
@@ -68,7 +69,8 @@ def _restrain(mechanism: Mechanism, restraint: Restraint) -> Iterator[Closure]:
             for name in condition.expression.free_symbols
         )
         row = Row(restraint.name, condition.unit)
-        yield Closure(row, velocity=value) if has_rates else Closure(row, position=value)
+        position, velocity = (None, value) if has_rates else (value, None)
+        yield Closure(row, position, velocity, restraint)
 
 
 _RATE_KINDS = ("velocity", "kinetic_energy")

@@ -78,6 +78,8 @@ class Numeric:
         x, stack = stacked(equations)
         self.size = x.numel()
         self.uses_time = any(ca.is_equal(name, equations.t) for name in ca.symvar(stack))
+        self.curved_inputs = self.columns.u[_curved(equations)]
+        """The columns of inputs that do not act linearly, as a rotor's speed does not."""
         self.switches = [switch.description for switch in equations.switches]
         self.timed = [switch.time is not None for switch in equations.switches]
         self.limits = [(limit.message, limit.fatal) for limit in equations.limits]
@@ -178,6 +180,14 @@ class Numeric:
 def _ranges(equations: Equations, names: Sequence[str]) -> list[np.ndarray]:
     ends = accumulate((getattr(equations, name).numel() for name in names), initial=0)
     return [np.arange(start, end) for start, end in pairwise(ends)]
+
+
+def _curved(equations: Equations) -> np.ndarray:
+    if not (equations.inputs and equations.coordinates):
+        return np.zeros(len(equations.inputs), dtype=bool)
+    return np.array(
+        ca.which_depends(equations.live(equations.residual), equations.u, 2), dtype=bool
+    )
 
 
 def _joined(parts: list[ca.SX]) -> ca.SX:

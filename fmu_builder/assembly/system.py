@@ -18,7 +18,7 @@ from fmu_builder.assembly.numeric import Numeric, State, stacked
 from fmu_builder.graph.interpreted import Interpreted
 from fmu_builder.numerics.rank import null_space
 from fmu_builder.progress import announce
-from fmu_components.errors import ModelError, unknown_name
+from fmu_components.errors import ModelError, unknown_name, warn
 from fmu_components.joints import Free, Spherical
 from fmu_components.model import Model, by_name
 from fmu_components.values import number
@@ -158,9 +158,21 @@ class System:
         numeric, count = self.numeric, len(self.positions)
         held = np.concatenate([numeric.mask("position_given"), numeric.mask("rate_given")])
         held[[numeric.places[name] for name in self.start_overrides]] = True
-        state = self.manifold.moving(
-            self.manifold.closed(self.start_guess, held[:count]), held[count:]
-        )
+
+        def consistent(held: np.ndarray) -> State:
+            closed = self.manifold.closed(self.start_guess, held[:count])
+            return self.manifold.moving(closed, held[count:])
+
+        try:
+            state = consistent(held)
+        except ModelError:
+            elastic = np.tile(numeric.mask("elastic"), 2)
+            if not elastic.any():
+                raise
+            state = consistent(held & ~elastic)
+            warn(
+                f"The joints of {self.name!r} alone cannot meet its constraints: links start bent."
+            )
         for message, fatal in numeric.broken_limits(state):
             if fatal:
                 raise ModelError(f"At the start: {message}")

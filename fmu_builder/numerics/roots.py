@@ -38,7 +38,7 @@ class RootProblem:
     linear: np.ndarray
     """Such as forces: they take whatever values fit, at no cost in distance."""
     uncounted: np.ndarray
-    """They follow from the others, and so do not count in the distance either."""
+    """They do not count in the distance either, but move in bounded steps."""
     angles: np.ndarray
     restless: np.ndarray
     """They are moved for a new try."""
@@ -54,6 +54,7 @@ class RootProblem:
         for spread in np.geomspace(0.2, 3.0, tries):
             reach = min(spread, self._distance(best.z, guess)) if best.found else spread
             shake = self.restless * self.scales * random.uniform(-reach, reach, len(guess))
+            shake[self.uncounted] = np.abs(shake[self.uncounted])  # Of ±u, the positive one.
             other = self.local(guess + shake, guess)
             if other.found and (
                 not best.found
@@ -73,6 +74,12 @@ class RootProblem:
                 turned[index] -= 2 * np.pi * np.round((turned[index] - guess[index]) / (2 * np.pi))
                 root = self._if_root(turned, matrix, root)
             root = self._slide(root, matrix, guess)
+            # A multiple root, as of a cubic spring, is approached only slowly.
+            snapped = np.where(
+                (np.abs(root.z) < 1e-5 * self.scales) & (guess != root.z), 0.0, root.z
+            )
+            if np.any(snapped != root.z) and not self._residual(snapped).any():
+                root = Root(snapped, np.zeros_like(root.excess))
             # Rounding should not move an indifferent coordinate, or leave 1e-17 for a zero.
             clean = np.where(np.abs(root.z) < 1e-15 * self.scales, 0.0, root.z)
             clean = np.where(np.abs(clean - guess) < 1e-15 * self.scales, guess, clean)

@@ -115,14 +115,34 @@ def test_start_values_that_are_left_out_are_solved_for():
     )
 
 
-def test_a_loop_closes_from_a_guess_at_which_it_is_singular():
-    system = assemble(four_bar(), parameters={f"{j}.q_start": 0 for j in ["drive"]})
+def test_a_start_value_can_be_set_like_a_parameter():
+    system = assemble(four_bar(), parameters={"drive.q_start": 0})
+    assert system.start_values()[0] == 0
     assert_allclose(system.dae().constraints, 0, atol=1e-12)
+
+
+def test_a_loop_closes_from_a_guess_at_which_it_is_singular():
+    model = Model("straight")
+    ends = [model.ground]
+    for i in range(3):
+        bar = model.add(RigidBody(f"bar{i}", 1))
+        model.add(Revolute(f"hinge{i}", ends[-1], bar))
+        ends.append(bar.at((1, 0, 0)))
+    model.add(Revolute("last", ends[-1], model.ground.at((2, 0, 0))))
+    angles = np.cumsum(assemble(model).start_values()[:3])
+    assert np.exp(1j * angles).sum() == pytest.approx(2)
 
 
 def test_a_loop_that_cannot_close_names_its_joints_and_the_gap():
     with pytest.raises(ModelError, match=r"'drive', 'pin', 'knee', 'pivot'.*gap of 0\.6 m"):
         simulate(four_bar(coupler=2.5), 1)
+
+
+def test_an_equilibrium_that_settles_on_a_singular_position_is_refused():
+    model = example("double_four_bar")
+    model.gravity = (9.81, 0, 0)
+    with pytest.raises(LinearizationError, match="singular"):
+        linearize(model, equilibrium(model, guess={"base0.q": -1.2}))
 
 
 def test_a_singular_operating_point_says_what_to_change():

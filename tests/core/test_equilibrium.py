@@ -174,3 +174,21 @@ def test_linearizing_on_the_edge_of_a_condition_warns():
     model.gravity = (0, 0, 0)
     with pytest.warns(FmuBuilderWarning, match="edge of the condition"):
         linearize(model)
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e-4, 10])
+def test_an_input_that_does_not_act_linearly_is_solved_for(gain):
+    model = Model("maglev", gravity=(10, 0, 0))
+    current, k = model.input("current"), model.parameter("k", gain)
+    pull = k * current**2 / sp.Symbol("gap.q") ** 2
+    model.add(Prismatic("gap", model.ground, model.add(RigidBody("ball", 0.4)), effort=-pull))
+    linear = linearize(model, equilibrium(model, at={"gap.q": 0.01}, solve_for="all"))
+    assert linear.point["current"] == pytest.approx(0.02 / np.sqrt(gain), rel=1e-12)
+    assert float(linear.closed_form().B[1].subs(k, 4)) == pytest.approx(-2000)
+
+
+def test_a_multiple_root_is_found_exactly():
+    model = Model("cubic")
+    block = model.add(RigidBody("block", 1))
+    model.add(Prismatic("rail", model.ground, block, effort=-(sp.Symbol("rail.q") ** 3), q=1))
+    assert equilibrium(model)["rail.q"] == 0

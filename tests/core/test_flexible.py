@@ -270,3 +270,11 @@ def test_a_spatial_link_with_every_field_keeps_its_energy():
     result = simulate(model, 1, tolerance=1e-10)
     assert np.ptp(result["twist"]) > 0.01
     assert np.ptp(result["energy"]) < 1e-7
+
+
+def test_a_link_in_a_loop_starts_straight_unless_it_cannot():
+    assert simulate(example("flexible_four_bar"), 0.001)["bow"][0] == 0
+    model, link = cantilever(elements=2, foreshortening=False)
+    model.add(Revolute("prop", link.tip, model.ground.at((1, 0.01, 0))))
+    with pytest.warns(FmuBuilderWarning, match="links start bent"):
+        assert simulate(model, 0.001)["link.q3"][0] == pytest.approx(0.01)
