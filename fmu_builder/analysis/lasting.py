@@ -53,22 +53,26 @@ def require_no_dead_centre(system: System, survey: list[State], partition: Parti
 
 
 def warn_of_jumps(system: System, survey: list[State], reference: Callable[[float], State]) -> None:
-    """A deviation shifts the instant at which a force jumps, and A does not hold that effect."""
+    """A holds neither an impulse, nor how a deviation shifts the instant at which a force jumps."""
     numeric = system.numeric
     for index, condition in enumerate(numeric.switches):
         crossings = [(a, b) for a, b in pairwise(survey) if a.modes[index] != b.modes[index]]
-        if numeric.timed[index] or not crossings:
+        if not crossings:
             continue
         before, after = crossings[0]
         for _ in range(40):
             middle = reference((before.time + after.time) / 2)
             same = middle.modes[index] == before.modes[index]
             before, after = (middle, after) if same else (before, middle)
-        forces = [
-            numeric.stack(s)[numeric.rows.residual]
-            for s in (before, replace(before, modes=after.modes))
-        ]
-        if np.any(np.abs(forces[1] - forces[0]) > 1e-4 * force_scales(numeric)):
+        jump = np.abs(numeric.stack(replace(before, modes=after.modes)) - numeric.stack(before))
+        for signal, size in zip(numeric.variables, jump[numeric.rows.variables], strict=True):
+            if size > 1e-6:
+                warn(
+                    f"The prescribed {signal.name!r} jumps at t = {after.time:.4g} s. The linear "
+                    "model misses that impulse, and is wrong after it. Round the motion's corner."
+                )
+        forces = jump[numeric.rows.residual]
+        if not numeric.timed[index] and np.any(forces > 1e-4 * force_scales(numeric)):
             warn(
                 f"A force jumps at t = {after.time:.4g} s, where {condition} switches. The linear "
                 "model misses how deviations shift that instant, and is wrong after it. Smooth the "

@@ -197,7 +197,7 @@ class Linearization:
 
     def _drift(self) -> dict[str, float]:
         numeric, state = self.numeric, self.state
-        if not is_moving(numeric, state):
+        if not (is_moving(numeric, state) or state.x[numeric.columns.a].any()):
             return {}
         columns, rows = numeric.columns, numeric.rows
         motion = np.zeros(numeric.size)

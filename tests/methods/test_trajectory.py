@@ -260,3 +260,13 @@ def test_rolling_and_unknown_names_are_checked():
         linearize_along(example("rolling_disc"), sliding)
     with pytest.raises(UnknownNameError, match=r"Did you mean 'drive\.q'"):
         four_bar_along({"driv.q": t})
+
+
+def test_a_prescribed_rate_that_jumps_warns():
+    model = Model("jerked")
+    cart, bob = model.add(RigidBody("cart", 1)), model.add(RigidBody("bob", 1, com=(0, -1, 0)))
+    corner = sp.Piecewise((0, model.time < 0.5), (model.time - 0.5, True))
+    model.add(Prismatic("rail", model.ground, cart, motion=corner))
+    model.add(Revolute("hinge", cart, bob, stiffness=1))
+    with pytest.warns(FmuBuilderWarning, match=r"'rail\.v' jumps at t = 0\.5 s"):
+        linearize_along(model, {"hinge.q": 0}, span=(0, 1)).tabulate()
