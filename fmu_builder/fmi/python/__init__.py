@@ -1,0 +1,1 @@
+"""FMUs that run Python, through pythonfmu's loader."""
