@@ -13,7 +13,8 @@ None of the passes knows what a joint, a body or a beam element is.
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, cast
 
 from fmu_builder.graph.jets import Jet, as_jet, combined
 from fmu_builder.graph.terms import Value, is_zero, total
@@ -49,6 +50,7 @@ class Slot:
 class Ledger:
     def __init__(self) -> None:
         self._entries: list[Slot | Form] = []
+        self._turned: set[int] = set()
         self._places: dict[Hashable, int] = {}
         self._inertias: list[tuple[Sequence[Form], Sequence[Sequence[Value]]]] = []
         self._loads: list[tuple[Form, Value]] = []
@@ -67,6 +69,19 @@ class Ledger:
             return form
         self._entries.append(form)
         return Form({len(self._entries) - 1: 1.0})
+
+    def note_rotation(self, before: Sequence[Form], after: Sequence[Form]) -> None:
+        """`after` is `before` in other axes. If that is a plane rotation, it can be undone cheaply."""
+        if not all(_is_plain(form) for form in before):
+            return
+        known = {index for form in before for index in form.terms}
+        made = sorted(index for form in after for index in form.terms if index not in known)
+        for first, second in pairwise(made):
+            a, b = self._entries[first], self._entries[second]
+            if second == first + 1 and isinstance(a, Form) and isinstance(b, Form):
+                shared = a.terms.keys() & b.terms.keys() & known
+                if len(a.terms) == len(b.terms) == len(shared) == 2 and len(known) == 3:
+                    self._turned.add(second)
 
     def checkpoint(self, jet: Jet) -> Jet:
         """As `define`, for a jet."""
@@ -124,6 +139,8 @@ class Ledger:
         index = len(self._entries) - 1
         while index >= 0:
             entry = self._entries[index]
+            if index in self._turned:
+                quadratic.turn_block(index, *cast(list[Form], self._entries[index - 1 : index + 1]))
             if isinstance(entry, Slot) and entry.known:
                 quadratic.substitute(index, Form({}, entry.acceleration))
             elif isinstance(entry, Form) and not self._stands_for_slot(index, quadratic):
@@ -233,6 +250,23 @@ class _Quadratic:
                 if j not in form.terms:
                     self.add(k, j, coupling * weight)
 
+    def turn_block(self, index: int, first: Form, second: Form) -> None:
+        """Carry over the 2×2 block of the last two variables, whose forms are an orthogonal map.
+
+        Keeping the trace takes nine operations, where substituting one at a time takes twenty.
+        """
+        a = self.rows[index - 1].pop(index - 1, 0.0)
+        b, d = self.rows[index].pop(index - 1, 0.0), self.rows[index].pop(index, 0.0)
+        self.linear[index - 1] += a * first.bias + b * second.bias
+        self.linear[index] += b * first.bias + d * second.bias
+        (i, q11), (j, q12) = first.terms.items()
+        q21, q22 = second.terms[i], second.terms[j]
+        excess = a - d
+        moved = q11 * q11 * excess + q11 * q21 * 2.0 * b
+        self.add(i, i, d + moved)
+        self.add(j, j, a - moved)
+        self.add(i, j, q11 * q12 * excess + (q11 * q22 + q21 * q12) * b)
+
     def minimize(self, index: int) -> Form:
         """Remove the last variable, and return its best value in terms of the others."""
         row = self.rows.pop(index)
@@ -244,6 +278,11 @@ class _Quadratic:
                 if j <= i:
                     self.add(i, j, ratio * coupling)
         return best
+
+
+def _is_plain(form: Form) -> bool:
+    """One entry, or its opposite, plus a bias."""
+    return [abs(x) if isinstance(x, float) else 0 for x in form.terms.values()] == [1]
 
 
 def _value(form: Form, values: Sequence[Value]) -> Value:

@@ -123,10 +123,9 @@ class Mechanism:
                 ahead: list[Step] = []
                 if (child := onward.get(body)) and isinstance(child.far.body, RigidBody):
                     ahead = self._steps(child.near.placement, child.near) + self._across(child)
-                near, steps = (
-                    Anchor(near.base),
-                    streamlined([near.offset, *steps], ahead, self.length),
-                )
+                steps = streamlined([near.offset, *steps], ahead, self._is_short)
+                near = Anchor(near.base)
+
             anchor = walk(near, steps)
             if isinstance(body, FlexibleLink):
                 anchor = Anchor(anchor.motion)
@@ -134,6 +133,9 @@ class Mechanism:
             elif with_mass and isinstance(body, RigidBody):
                 anchor.add_body(*mass_properties(body, self.scope))
             self._bodies[body] = anchor
+
+    def _is_short(self, distance: Value) -> bool:
+        return abs(self.scope.declared(distance)) <= 3 * self.length
 
     def _convert(self) -> None:
         if self._beams:

@@ -79,6 +79,8 @@ class Motion:
         for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
             parts = [*zip(back[i], self.angular, strict=True), (1.0, self.ledger.form(jets[i]))]
             angular[i] = self.ledger.define(mix(*parts, bias=bias[i]))
+        self.ledger.note_rotation(self.linear, linear)
+        self.ledger.note_rotation(self.angular, angular)
         pose = self.pose @ Pose(rotation)
         spin = plus(carried, relative)
         return Motion(self.ledger, self.gravity, pose, spin, velocity, angular, linear)

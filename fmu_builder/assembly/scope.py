@@ -152,6 +152,14 @@ class Scope:
             raise ModelError(f"{expression} in {what} is {value}. Change its parameters' values.")
         return float(value)
 
+    def declared(self, value: Value) -> float:
+        """As `default`, for a value in the graph."""
+        if not isinstance(value, Term):
+            return float(value)
+        used = ca.symvar(value.node)
+        numbers = [ca.SX(self.model.parameters[name.name()].value) for name in used]
+        return float(ca.evalf(ca.substitute([value.node], used, numbers)[0]))
+
     def cosine_and_sine(self, angle: sp.Expr, what: object) -> tuple[Value, Value]:
         """Of a constant angle, and exact for a quarter turn that was given as a float."""
         if angle.is_Float:

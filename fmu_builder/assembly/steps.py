@@ -1,4 +1,4 @@
-"""A Placement in the graph: four kinds of step, each of which can be walked either way."""
+"""A Placement in the graph: steps, each of which can be walked either way."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -70,7 +70,17 @@ class Tumbling:
         return Anchor(stopped.rotated(transposed(self.rotation)))
 
 
-Step = Pose | Shifting | Turning | Tumbling
+class Settling:
+    """No move, but the constant poses before it are not merged with those after it."""
+
+    def inverse(self) -> "Settling":
+        return self
+
+    def walk(self, anchor: Anchor) -> Anchor:
+        return Anchor(anchor.motion)
+
+
+Step = Pose | Shifting | Turning | Tumbling | Settling
 
 
 def walk(anchor: Anchor, steps: Iterable[Step]) -> Anchor:

@@ -6,17 +6,28 @@ hinges, in place of a general rotation and shift. That saves a quarter of the op
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fmu_builder.assembly.spatial import CYCLIC, IDENTITY, Matrix, Pose, rotation_about, scaled
-from fmu_builder.assembly.steps import Step, Turning
+from fmu_builder.assembly.spatial import (
+    CYCLIC,
+    IDENTITY,
+    Matrix,
+    Pose,
+    minus,
+    rotation_about,
+    scaled,
+)
+from fmu_builder.assembly.steps import Settling, Step, Turning
+from fmu_builder.graph.terms import Value, is_zero
 
 _ROUNDING = 1e-15
 
 
-def streamlined(steps: Sequence[Step], onward: Sequence[Step], length: float) -> list[Step]:
+def streamlined(
+    steps: Sequence[Step], onward: Sequence[Step], is_short: Callable[[Value], bool]
+) -> list[Step]:
     """For steps with one hinge among constant poses. `onward` leads to the next joint."""
     before, hinge, rest = _first_hinge(steps)
     if hinge is None or any(not isinstance(step, Pose) for step in rest):
@@ -38,15 +49,20 @@ def streamlined(steps: Sequence[Step], onward: Sequence[Step], length: float) ->
             spin = math.atan2(direction[k], direction[j])
             angle = angle + spin
             after = Pose(rotation_about(axis, math.cos(spin), -math.sin(spin))) @ after
-    if _are_numbers([*before.rotation, before.position]) and all(before.position):
+    if _are_numbers(before.rotation) and not any(map(is_zero, before.position)):
         direction = np.array(before.rotation)[:, axis]
         steepest = int(np.argmax(np.abs(direction)))
-        along = before.position[steepest] / direction[steepest]
-        if abs(along) <= 3 * length:  # Further off, lever arms would cost digits.
-            position = np.array(before.position) - along * direction
+        along = before.position[steepest] / float(direction[steepest])
+        if is_short(along):  # Further off, lever arms would cost digits.
+            position = list(minus(before.position, scaled(along, direction.tolist())))
             position[steepest] = 0.0
-            before = Pose(before.rotation, position.tolist())
-            after = Pose(position=scaled(float(along), IDENTITY[axis])) @ after
+            before = Pose(before.rotation, position)
+            after = Pose(position=scaled(along, IDENTITY[axis])) @ after
+    if _are_numbers(before.rotation) and np.count_nonzero(before.rotation) == 9:
+        # Only one child can have its parent's frame turned for it. Two plane rotations come next.
+        first = np.array(rotation_about(*_toward(np.array(before.rotation)[:, axis])))
+        rest = [Pose((first.T @ before.rotation).tolist()), Turning(axis, angle), after]
+        return [Pose(first.tolist(), before.position), Settling(), *streamlined(rest, [], is_short)]
     return [before, Turning(axis, angle), after]
 
 
@@ -71,6 +87,12 @@ def _plane_rotation(direction: np.ndarray, axis: int) -> np.ndarray | None:
     rotation[:, axis], rotation[flat, j] = direction / np.linalg.norm(direction), 1.0
     rotation[:, k] = np.cross(rotation[:, axis], rotation[:, j])
     return rotation
+
+
+def _toward(direction: np.ndarray) -> tuple[int, float, float]:
+    """The axis, cosine and sine of the turn about z that brings x under the direction."""
+    angle = math.atan2(direction[1], direction[0])
+    return 2, math.cos(angle), math.sin(angle)
 
 
 def _are_numbers(rows: Matrix) -> bool:

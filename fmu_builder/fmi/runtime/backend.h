@@ -26,6 +26,8 @@ bool backend_initialize(Backend *backend);
 /* For the roles from ROLE_TIME to ROLE_STATE. */
 bool backend_set(Backend *backend, Role role, int index, double value);
 bool backend_set_states(Backend *backend, const double *states);
+/* The inputs from number `first` on. They exist, and the values are finite. */
+bool backend_set_inputs(Backend *backend, int first, int count, const double *values);
 bool backend_set_input_derivative(Backend *backend, int index, int order, double value);
 
 /* All the values of a role other than ROLE_SETTING. They hold until the next call. */

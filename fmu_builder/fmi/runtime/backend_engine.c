@@ -1,20 +1,28 @@
 /* The nonlinear model: the simulation engine, in the shape of a back end. */
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "backend.h"
 #include "dense.h"
-#include "engine.h"
+#include "internals.h"
 
 struct Backend {
     Engine *engine;
-    double time;     /* Where backend_get points to. */
-    double states[]; /* For changing one state among them. */
+    double time;              /* Where backend_get points to. */
+    unsigned char *unwritten; /* For each parameter and then each start value. */
+    double states[];          /* For changing one state among them. */
 };
 
+static size_t mark_count(void) {
+    return (size_t)(role_size(ROLE_PARAMETER) + role_size(ROLE_START));
+}
+
 Backend *backend_create(BackendWarning *warning, void *context) {
-    Backend *backend = calloc(1, sizeof *backend + (size_t)role_size(ROLE_STATE) * sizeof(double));
+    size_t states = (size_t)role_size(ROLE_STATE);
+    Backend *backend = calloc(1, sizeof *backend + states * sizeof(double) + mark_count());
     if (!backend) return NULL;
+    backend->unwritten = (unsigned char *)(backend->states + states);
     backend->engine = engine_create(&generated_mechanism, warning, context);
     if (backend->engine) return backend;
     free(backend);
@@ -26,7 +34,12 @@ void backend_free(Backend *backend) {
     free(backend);
 }
 
-void backend_reset(Backend *backend) { engine_reset(backend->engine); }
+/* An internal start value has no name, and nobody can write it. */
+void backend_reset(Backend *backend) {
+    engine_reset(backend->engine);
+    for (int i = 0; i < (int)mark_count(); i++)
+        backend->unwritten[i] = variable_name(ROLE_PARAMETER, i) != NULL;
+}
 
 const char *backend_message(const Backend *backend) { return engine_message(backend->engine); }
 
@@ -46,12 +59,33 @@ static bool set_state(Backend *backend, int index, double value) {
     return engine_set_states(backend->engine, backend->states);
 }
 
+/* A start value that was written is held, even at its default. But some importers write every
+ * parameter and start value, changed or not, and from them the default is no choice. */
+static bool note_written(Backend *backend, int place) {
+    Engine *engine = backend->engine;
+    if (engine->memory->moved) return true;
+    backend->unwritten[place] = false;
+    bool selective = memchr(backend->unwritten, true, mark_count()) != NULL;
+    for (int i = 0, first = role_size(ROLE_PARAMETER); i < role_size(ROLE_START); i++) {
+        bool chosen = selective && variable_name(ROLE_START, i) && !backend->unwritten[first + i];
+        bool held = chosen || engine->starts[i] != engine->model.start_defaults[i];
+        if (held == (engine->held[i] != 0)) continue;
+        engine->held[i] = held;
+        engine->memory->start_due = true;
+        engine->fresh = 0;
+    }
+    return true;
+}
+
 bool backend_set(Backend *backend, Role role, int index, double value) {
     switch (role) {
     case ROLE_TIME: return engine_set_time(backend->engine, value);
     case ROLE_SETTING: return set_setting(backend->engine, index, value);
-    case ROLE_PARAMETER: return engine_set_parameter(backend->engine, index, value);
-    case ROLE_START: return engine_set_start(backend->engine, index, value);
+    case ROLE_PARAMETER:
+        return engine_set_parameter(backend->engine, index, value) && note_written(backend, index);
+    case ROLE_START:
+        return engine_set_start(backend->engine, index, value) &&
+               note_written(backend, role_size(ROLE_PARAMETER) + index);
     case ROLE_INPUT: return engine_set_input(backend->engine, index, value);
     default: return set_state(backend, index, value);
     }
@@ -59,6 +93,10 @@ bool backend_set(Backend *backend, Role role, int index, double value) {
 
 bool backend_set_states(Backend *backend, const double *states) {
     return engine_set_states(backend->engine, states);
+}
+
+bool backend_set_inputs(Backend *backend, int first, int count, const double *values) {
+    return engine_set_inputs(backend->engine, first, count, values);
 }
 
 bool backend_set_input_derivative(Backend *backend, int index, int order, double value) {
@@ -103,10 +141,18 @@ bool backend_update(Backend *backend, bool *states_changed, double *next_event_t
 
 void backend_leave_event(Backend *backend) { (void)backend; }
 
-size_t backend_saved_size(const Backend *backend) { return engine_saved_size(backend->engine); }
+size_t backend_saved_size(const Backend *backend) {
+    return engine_saved_size(backend->engine) + mark_count();
+}
 
-void backend_save(const Backend *backend, void *bytes) { engine_save(backend->engine, bytes); }
+void backend_save(const Backend *backend, void *bytes) {
+    engine_save(backend->engine, bytes);
+    memcpy((char *)bytes + engine_saved_size(backend->engine), backend->unwritten, mark_count());
+}
 
 bool backend_restore(Backend *backend, const void *bytes) {
-    return engine_restore(backend->engine, bytes, engine_saved_size(backend->engine));
+    size_t size = engine_saved_size(backend->engine);
+    if (!engine_restore(backend->engine, bytes, size)) return false;
+    memcpy(backend->unwritten, (const char *)bytes + size, mark_count());
+    return true;
 }

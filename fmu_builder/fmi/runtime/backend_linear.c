@@ -153,6 +153,11 @@ bool backend_set(Backend *backend, Role role, int index, double value) {
     }
 }
 
+bool backend_set_inputs(Backend *backend, int first, int count, const double *values) {
+    for (int i = 0; i < count; i++) backend_set(backend, ROLE_INPUT, first + i, values[i]);
+    return true;
+}
+
 bool backend_set_states(Backend *backend, const double *states) {
     for (int i = 0; i < model->states; i++)
         if (!set_state(backend, i, states[i])) return false;

@@ -25,6 +25,11 @@ static Slot locate(unsigned reference) {
     return (Slot){(Role)role, (int)reference - generated_variables.first[role]};
 }
 
+static bool has_role(unsigned reference, Role first, Role last) {
+    return reference >= (unsigned)generated_variables.first[first] &&
+           reference < (unsigned)generated_variables.first[last + 1];
+}
+
 static const char *name_of(unsigned reference) { return generated_variables.names[reference]; }
 
 static FmuStatus refuse_number(Fmu *fmu, const char *name, double value) {
@@ -69,7 +74,22 @@ static bool is_settable(const Fmu *fmu, Role role) {
     return role >= ROLE_SETTING && role <= ROLE_INPUT;
 }
 
+/* What an importer sets at every step: finite values for inputs that follow each other. */
+static bool is_run_of_inputs(const unsigned *references, size_t count, const double *values) {
+    if (!count || !references || !values || !has_role(references[0], ROLE_INPUT, ROLE_INPUT))
+        return false;
+    bool in_a_row = has_role(references[count - 1], ROLE_INPUT, ROLE_INPUT);
+    for (size_t i = 0; i < count; i++)
+        in_a_row &= references[i] == references[0] + i && fabs(values[i]) < HUGE_VAL;
+    return in_a_row;
+}
+
 FmuStatus fmu_set(Fmu *fmu, const unsigned *references, size_t count, const double *values) {
+    if (is_run_of_inputs(references, count, values)) {
+        const int first = (int)references[0] - generated_variables.first[ROLE_INPUT];
+        for (int i = 0; i < (int)count; i++) drop_used_slopes(fmu, first + i);
+        return fmu_outcome(fmu, backend_set_inputs(fmu->backend, first, (int)count, values), false);
+    }
     if (!all_exist(fmu, references, count, values)) return FMU_ERROR;
     for (size_t i = 0; i < count; i++) {
         const char *name = name_of(references[i]);
@@ -124,7 +144,7 @@ FmuStatus fmu_get_nominals(Fmu *fmu, double *values, size_t count) {
 FmuStatus fmu_set_states(Fmu *fmu, const double *states, size_t count) {
     if (!fits(fmu, ROLE_STATE, states, count)) return FMU_ERROR;
     for (int i = 0; i < (int)count; i++)
-        if (!isfinite(states[i]))
+        if (!(fabs(states[i]) < HUGE_VAL))
             return refuse_number(fmu, variable_name(ROLE_STATE, i), states[i]);
     return count ? fmu_outcome(fmu, backend_set_states(fmu->backend, states), false) : FMU_OK;
 }
@@ -159,15 +179,14 @@ FmuStatus fmu_set_input_derivatives(Fmu *fmu, const unsigned *references, size_t
 
 /* The place of a variable among (states, inputs), or -1. */
 static int column_of(unsigned reference) {
-    Slot slot = locate(reference);
-    if (slot.role == ROLE_STATE) return slot.index;
-    return slot.role == ROLE_INPUT ? role_size(ROLE_STATE) + slot.index : -1;
+    if (!has_role(reference, ROLE_INPUT, ROLE_STATE)) return -1;
+    const int column = (int)reference - generated_variables.first[ROLE_STATE];
+    return column >= 0 ? column : column + role_size(ROLE_INPUT) + role_size(ROLE_STATE);
 }
 
 /* The place of a variable among (derivatives, outputs, locals), or -1. */
 static int row_of(unsigned reference) {
-    Role role = locate(reference).role;
-    if (role < ROLE_DERIVATIVE || role > ROLE_LOCAL) return -1;
+    if (!has_role(reference, ROLE_DERIVATIVE, ROLE_LOCAL)) return -1;
     return (int)reference - generated_variables.first[ROLE_DERIVATIVE];
 }
 
@@ -181,7 +200,7 @@ FmuStatus fmu_differentiate(Fmu *fmu, bool adjoint, const unsigned *unknowns, si
     int states = role_size(ROLE_STATE);
     bool readings = false;
     for (size_t i = 0; i < unknown_count; i++) {
-        if (row_of(unknowns[i]) < 0 && locate(unknowns[i]).role != ROLE_STATE)
+        if (!has_role(unknowns[i], ROLE_STATE, ROLE_LOCAL))
             return fmu_refuse(fmu, "'%s' has no partial derivatives. Ask for those of an output "
                                    "or of a state's derivative.", name_of(unknowns[i]));
         readings = readings || row_of(unknowns[i]) >= states;
@@ -195,8 +214,8 @@ FmuStatus fmu_differentiate(Fmu *fmu, bool adjoint, const unsigned *unknowns, si
 
     double *columns = fmu->knowns, *rows = fmu->unknowns;
     dense_zero(states + role_size(ROLE_INPUT), columns);
-    dense_zero(states + role_size(ROLE_OUTPUT) + role_size(ROLE_LOCAL), rows);
     if (adjoint) {
+        dense_zero(states + role_size(ROLE_OUTPUT) + role_size(ROLE_LOCAL), rows);
         for (size_t i = 0; i < unknown_count; i++)
             if (row_of(unknowns[i]) >= 0) rows[row_of(unknowns[i])] += seed[i];
         if (!backend_adjoint(fmu->backend, readings, rows, columns)) return evaluation_failed(fmu);

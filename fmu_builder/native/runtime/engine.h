@@ -60,6 +60,8 @@ bool engine_set_method(Engine *engine, int method);
 bool engine_set_parameter(Engine *engine, int index, double value);
 bool engine_set_start(Engine *engine, int index, double value);
 bool engine_set_input(Engine *engine, int index, double value);
+/* The same for several in a row, in less time. They must exist, and the values be finite. */
+bool engine_set_inputs(Engine *engine, int first, int count, const double *values);
 bool engine_set_time(Engine *engine, double time);
 bool engine_set_states(Engine *engine, const double *states);
 

@@ -37,6 +37,13 @@ static void recentre(Engine *e) {
     s->input_time = s->time;
 }
 
+static void note_change(Engine *e) {
+    Memory *s = e->memory;
+    s->inputs_changed = true;
+    s->start_due |= !s->initialized && !s->moved;
+    e->fresh = 0;
+}
+
 static bool set_term(Engine *e, int index, int order, double value) {
     Memory *s = e->memory;
     if (index < 0 || index >= e->model.inputs)
@@ -50,13 +57,26 @@ static bool set_term(Engine *e, int index, int order, double value) {
     recentre(e);
     *stored = value;
     s->inputs_vary |= order > 0;
-    s->inputs_changed = true;
-    s->start_due |= !s->initialized && !s->moved;
-    e->fresh = 0;
+    note_change(e);
     return true;
 }
 
 bool engine_set_input(Engine *e, int index, double value) { return set_term(e, index, 0, value); }
+
+bool engine_set_inputs(Engine *e, int first, int count, const double *values) {
+    if (e->memory->inputs_vary) {
+        for (int i = 0; i < count; i++) set_term(e, first + i, 0, values[i]);
+        return true;
+    }
+    double *inputs = e->inputs + first, *terms = e->input_terms + INPUT_TERMS * first;
+    bool changed = false;
+    for (int i = 0; i < count; i++) {
+        changed |= terms[INPUT_TERMS * i] != values[i];
+        inputs[i] = terms[INPUT_TERMS * i] = values[i];
+    }
+    if (changed) recentre(e), note_change(e);
+    return true;
+}
 
 bool engine_set_input_derivative(Engine *e, int index, int order, double value) {
     if (order < 1 || order > ENGINE_INPUT_ORDER)
