@@ -2,31 +2,47 @@
 
 import logging
 import math
+import re
 from functools import cache
 from itertools import product
+from types import SimpleNamespace
+from unittest.mock import patch
+from zipfile import ZipFile
 
 import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
-from fmu_manipulation_toolbox.checker import OperationSemanticCheck, get_checkers
+from fmu_manipulation_toolbox.checker import get_checkers
 from fmu_manipulation_toolbox.operations import FMU
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lark import Lark
+from xmlschema import XMLSchema
 
 import fmu_builder as fb
 from fmu_builder.fmi.names import fmi_name, model_identifier
-from support.examples import EXAMPLES, example
+from support.examples import EXAMPLES, FOLDER, example
 from support.fmus import EXCHANGE, STEPPING, VERSIONS, Exported, exported_example
 
 ODD = ['say "hi"', "it's", "50% */ #1", "2nd", "a<b&c", "back\\slash", "double", "??/"]
+CHECKERS = get_checkers()
 
 
+@cache
+def name_parser(grammar, **options):
+    """FMPy's slow parser, asked once for all the names that differ only in their numbers."""
+    parse = cache(Lark(grammar, **options).parse)
+    return SimpleNamespace(parse=lambda name: parse(re.sub("[0-9]+", "1", name)))
+
+
+@patch("lark.Lark", name_parser)
+@patch("xmlschema.XMLSchema", cache(XMLSchema))
 def problems(fmu, caplog):
     """From FMPy's checks and from fmu-manipulation-toolbox's."""
     with caplog.at_level(logging.WARNING):
         unpacked = FMU(fmu.path)
-        for checker in get_checkers():
+        for checker in CHECKERS:
             unpacked.apply_operation(checker())
     return validate_fmu(fmu.path) + caplog.messages
 
@@ -39,16 +55,23 @@ def test_both_flavours_pass_both_checkers(name, fmi, caplog):
 
 
 @pytest.mark.filterwarnings("ignore::fmu_components.errors.FmuBuilderWarning")
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_every_example_has_a_valid_description(name):
-    """Without binaries, and without the checks that take seconds: FMPy's of each name."""
-    system = fb.assemble(example(name))
-    for model, fmi in product((system, fb.linearize(system)), VERSIONS):
-        path = Exported(model, fmi, platforms=[]).path
-        fmpy.read_model_description(path, validate=True, validate_model_structure=True)
-        check = OperationSemanticCheck()
-        FMU(path).apply_operation(check)
-        assert check.errors == []
+@pytest.mark.parametrize("name", [*EXAMPLES, *(path.name for path in FOLDER.glob("*.urdf"))])
+def test_every_example_passes_both_checkers(name, caplog):
+    """Without binaries, which neither checker reads."""
+    system = fb.assemble(example(name) if name in EXAMPLES else fb.load_urdf(FOLDER / name))
+    point = fb.equilibrium(system, solve_for=() if name in EXAMPLES else "all")
+    for model, fmi in product((system, fb.linearize(system, point)), VERSIONS):
+        assert problems(Exported(model, fmi, platforms=[]), caplog) == []
+
+
+def test_the_checkers_find_a_bad_name_and_a_bad_attribute(tmp_path, caplog):
+    fmu = Exported(fb.Linear.from_matrices([[-1]], states=["x1"]), platforms=[])
+    xml = (fmu.folder / "modelDescription.xml").read_text(encoding="utf-8")
+    for good, bad, count in ('"x1_start"', '"1x_start"', 1), ("generationTool", "tool", 3):
+        fmu.path = str(tmp_path / f"{count}.fmu")
+        with ZipFile(fmu.path, "w") as archive:
+            archive.writestr("modelDescription.xml", xml.replace(good, bad))
+        assert len(problems(fmu, caplog)) == count
 
 
 def odd_model(names):
