@@ -32,8 +32,8 @@ def frame_count(near: Surroundings) -> int:
 
 
 def mode_animation(near: Surroundings, mode: Mode) -> Markup:
-    """One cycle of Re(shape · exp(jθ)), on the nonlinear mechanism so that links keep their length."""
-    shape = _shape(near, mode)
+    """One cycle of Re(shape · exp(jθ)), with the loops closed and no link stretched."""
+    shape = shape_of(near, mode)
     shape *= visible_amplitude(near, shape)
     cycle = np.exp(1j * np.linspace(0, 2 * np.pi, 17))
     for share in (1, 0.3, 0.1):
@@ -74,12 +74,15 @@ def free_motion(near: Surroundings, modes: list[Mode], deadline: Deadline) -> tu
     index, seconds = leading_mode(modes), duration(near, modes, growth=7)
     change, steps, how = np.zeros(len(near.scales)), {}, "Undisturbed"
     if index is not None:
-        shape = _shape(near, modes[index])
+        shape = shape_of(near, modes[index])
         change = shape.real * visible_amplitude(near, shape) * (0.1 if modes[index].unstable else 1)
         how = f"Released in mode {index + 1}"
     elif modes:
         push = Comparison(near, disturbances(near, modes)[0], seconds)
         change, steps, how = push.states, push.steps, push.title
+    held = f", with the {'other ' * bool(steps)}inputs held" * (
+        len(near.linear.inputs) > len(steps)
+    )
     attempts = [(1, 1), (1, 0.5), (0.2, 0.5), (0.2, 0.1)]
     with deadline.enforced("Simulating a motion"):
         while True:  # A wide or long motion may run a slider off its link.
@@ -94,7 +97,7 @@ def free_motion(near: Surroundings, modes: list[Mode], deadline: Deadline) -> tu
             else:
                 return (
                     result,
-                    f"{how}, with the {'other ' * bool(steps)}inputs held at the operating point. {note}",
+                    f"{how}{held}. {note}",
                 )
 
 
@@ -123,5 +126,5 @@ def motion_animation(near: Surroundings, result: Result) -> tuple[Markup, float,
     return Markup(svg_text(scene, playing)), float(wanted[-1]), playing
 
 
-def _shape(near: Surroundings, mode: Mode) -> np.ndarray:
+def shape_of(near: Surroundings, mode: Mode) -> np.ndarray:
     return np.array([mode.shape.get(name, 0) for name in near.linear.states], dtype=complex)

@@ -73,8 +73,8 @@ def pole_map(modes: Sequence[Mode]) -> Markup:
         for name, parts in (("x", poles.real), ("y", poles.imag)):
             limit = 1.2 * max(np.abs(parts).max(), sizes.min())
             if limit > 50 * sizes.min():  # Or the slow poles, which matter most, would merge.
-                decades = np.arange(np.ceil(np.log10(sizes.min())), np.log10(limit) + 1)
-                ticks = 10 ** decades[:: 1 + len(decades) // (3 if name == "x" else 5)]
+                decades = np.arange(np.ceil(np.log10(sizes.min())), np.log10(1.6 * limit))
+                ticks = 10 ** decades[:: 1 + (len(decades) - 1) // (3 if name == "x" else 5)]
                 getattr(axes, f"set_{name}scale")("symlog", linthresh=ticks[0])
                 getattr(axes, f"set_{name}ticks")([*-ticks[::-1], 0, *ticks])
                 getattr(axes, f"{name}axis").set_major_formatter(_PLAIN)
@@ -127,7 +127,7 @@ def histories(times: np.ndarray, signals: Mapping[str, np.ndarray]) -> Markup:
 
 
 def overlays(
-    times: np.ndarray, label: str, pairs: Mapping[str, tuple[np.ndarray, np.ndarray]]
+    times: np.ndarray, label: str, lead: str, pairs: Mapping[str, tuple[np.ndarray, np.ndarray]]
 ) -> Markup:
     """A panel for each title, with a linear response and a nonlinear one."""
     with _chart(10.6, 2.7, f"The linear and the nonlinear response of {label}") as chart:
@@ -139,7 +139,12 @@ def overlays(
             axes.set(title=printable(title), xlabel="time (s)")
             _few_ticks(axes)
         chart.figure.legend(lines, ["nonlinear", "linear"], loc="upper right", ncols=2)
-        chart.figure.text(0.07, 0.93, f"Deviation of {_label(label)}", weight="bold")
+        chart.figure.text(
+            0.07,
+            0.93,
+            f"Deviation of {_label(label)}, as {_label(lead)} moves further",
+            weight="bold",
+        )
     return chart.html
 
 

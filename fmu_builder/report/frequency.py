@@ -1,4 +1,4 @@
-"""Frequency responses that keep their digits in a stiff model, and their phase at undamped poles."""
+"""Frequency responses that keep their digits in a stiff model, and their phase."""
 
 import math
 from collections.abc import Sequence

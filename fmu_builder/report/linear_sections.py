@@ -12,7 +12,7 @@ from fmu_builder.linear.modes import Mode
 from fmu_builder.report import charts
 from fmu_builder.report.blocks import Blocks, counted, figure, group, paragraph, table
 from fmu_builder.report.frequency import frequencies, phase, response
-from fmu_builder.report.structure import Cluster, Triangular, clusters, triangular
+from fmu_builder.report.structure import Cluster, Coupling, Triangular, clusters, triangular
 from fmu_components.errors import LinearizationError, listing
 
 MOST_PLOTS = 8
@@ -34,7 +34,8 @@ class LinearSections:
         growing = [mode.eigenvalue.real for mode in self.modes if mode.unstable]
         if growing:
             doubling = f"{np.log(2) / max(growing):.3g} s"
-            return f"Unstable: it has {counted(len(growing), 'growing mode')}, and a disturbance doubles in {doubling}."
+            count = counted(len(growing), "growing mode")
+            return f"Unstable: it has {count}, and a disturbance doubles in {doubling}."
         rigid = sum(mode.rigid for mode in self.modes)
         undamped = sum(mode.eigenvalue.real == 0 for mode in self.modes) - rigid
         kinds = {"rigid-body mode": rigid, "undamped mode": undamped}
@@ -106,41 +107,46 @@ class LinearSections:
         self.require_modes("modes to control or observe")
         if len(linear.A) > MOST_TESTED_STATES:
             raise LinearizationError(
-                f"The test is made for up to {MOST_TESTED_STATES} states, and this model has {count}."
+                f"The test takes up to {MOST_TESTED_STATES} states, and this model has {count}."
             )
         found = clusters(self._form)
         members = self._members(found)
+        lasts = [
+            any(self.modes[i].eigenvalue.real >= 0 for i in members[k]) for k in range(len(found))
+        ]
         for word, verb, kind, signals, rescue in (
             ("controllable", "reach", "input", linear.inputs, "stabilizable"),
             ("observable", "show", "output", linear.outputs, "detectable"),
         ):
-            rank = sum(getattr(cluster, word) for cluster in found)
-            lost = [
-                i
-                for k, c in enumerate(found)
-                if getattr(c, word) < len(c.poles)
-                for i in members[k]
-            ]
+            ties = [getattr(cluster, word) for cluster in found]
+            rank, most = sum(tie.rank for tie in ties), sum(tie.most for tie in ties)
+            lost = [k for k, tie in enumerate(ties) if tie.most < len(found[k].poles)]
+            unsure = [k for k, tie in enumerate(ties) if tie.rank < tie.most]
+            extent = f"the {kind}s {verb} {'at least ' * (most > rank)}{rank} of {count} states."
             if not signals:
                 text = f"Not {word}: the model has no {kind}."
             elif rank == count:
-                text = f"{word.capitalize()}: the {kind}s {verb} all {counted(count, 'state')}."
+                text = f"{word.capitalize()}: the {kind}s {verb} every state."
+            elif not lost:
+                text = f"Rounding hides whether it is {word}: {extent}"
+            elif any(lasts[k] for k in lost):
+                text = f"Not {word}: {extent} The rest do not all die out, so it is not {rescue}."
             else:
-                decays = all(self.modes[i].eigenvalue.real < 0 for i in lost)
-                rest = (
-                    f"die out, so it is {rescue}"
-                    if decays
-                    else f"do not all die out, so it is not {rescue}"
-                )
-                text = f"Not {word}: the {kind}s {verb} {rank} of {count} states. The rest {rest}."
+                text = f"Not {word}: {extent}"
+                if not any(lasts[k] for k in unsure):
+                    text += f" The rest die out, so it is {rescue}."
             yield self._conclude(text)
+        yield paragraph(
+            "Each pole is tested on its own. A coupling below 1e-11 of the largest counts as none, "
+            "as that of the highest modes of a fine mesh may be. A yes does not say how strongly."
+        )
         poles = pole_table(self.modes).rows
         rows = [
             [
                 ", ".join(str(i + 1) for i in members[k][:12]) + ", …" * (len(members[k]) > 12),
                 poles[members[k][0]][0],
-                _coupling(cluster.controllable, cluster, cluster.reached_by, linear.inputs),
-                _coupling(cluster.observable, cluster, cluster.seen_in, linear.outputs),
+                _coupling(cluster.controllable, len(cluster.poles), linear.inputs),
+                _coupling(cluster.observable, len(cluster.poles), linear.outputs),
             ]
             for k, cluster in enumerate(found)
             if members[k]
@@ -172,9 +178,10 @@ def with_unit(linear: Linear, name: str) -> str:
     return f"{name} ({linear.units[name]})" if linear.units.get(name) else name
 
 
-def _coupling(rank: int, cluster: Cluster, signals: list[int], names: list[str]) -> str:
-    if not rank:
-        return "no"
-    extent = "yes" if rank == len(cluster.poles) else f"{rank} of its {len(cluster.poles)} states"
-    through = "all" if len(signals) == len(names) > 2 else listing((names[i] for i in signals), 4)
-    return f"{extent}, through {through}"
+def _coupling(tie: Coupling, size: int, names: list[str]) -> str:
+    if not tie.rank or not tie.signals:
+        return "hidden by rounding" if tie.most else "no"
+    least = "at least " * (tie.most > tie.rank)
+    extent = "yes" if tie.rank == size else f"{least}{tie.rank} of its {size} states"
+    everyone = len(tie.signals) == len(names) > 2
+    return f"{extent}, through {'all' if everyone else listing((names[i] for i in tie.signals), 4)}"

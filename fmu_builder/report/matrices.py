@@ -13,14 +13,17 @@ from fmu_builder.linear.model import Linear
 from fmu_builder.linear.saving import plant_of
 from fmu_builder.report.blocks import Blocks, folded, group, heading, paragraph, table
 from fmu_builder.report.deadline import Deadline
-from fmu_builder.report.mathml import mathml
-from fmu_components.errors import ClosedFormError, FmuBuilderError, listing
+from fmu_builder.report.mathml import LONGEST_LINE, length, mathml
+from fmu_components.errors import ClosedFormError, FmuBuilderError
 
 LARGEST_MATRIX = 60
 LARGEST_OPEN = 16
 """A larger matrix is folded away until it is asked for."""
+LARGEST_ZERO = 4
+"""A matrix of zeros with more rows is named, not written out."""
 MOST_CLOSED_STATES = 16
-LONGEST_IN_CELL, LONGEST_ENTRY, LONGEST_MATRIX = 45, 300, 2500
+TOO_LONG = "(too long to read)"
+LONGEST_ENTRY, LONGEST_MATRIX = 300, 3000
 """In symbols, numbers and operations."""
 
 
@@ -47,6 +50,8 @@ def numbers(linear: Linear) -> Blocks:
 def _numeric(plant: Plant, name: str) -> Markup:
     rows, columns = plant.matrices[name].shape
     title = f"{name}, {rows} × {columns}"
+    if rows > LARGEST_ZERO and not plant.matrices[name].any():
+        return paragraph(f"{name} is zero.")
     if max(rows, columns) > LARGEST_MATRIX:
         return paragraph(f"{title}, is too large to read here. Linear.save() writes it.", "missing")
     shown = table(*matrix_tables(plant, [name])[0], "matrix")
@@ -65,34 +70,42 @@ def closed_forms(linear: Linear, deadline: Deadline) -> Blocks:
         )
     deadline.check()
     unknowns = closed.unknowns  # If the point itself has no closed form, say so only once.
-    left_out: dict[str, list[str]] = {}
-    for names in (SECOND_ORDER, STATE_SPACE):
-        shown = []
-        for name in (n for n in names if n in plant.matrices and plant.matrices[n].size):
-            try:
-                deadline.check()
-                shown.append(group(list(_symbolic(plant, name, getattr(closed, name))), "stack"))
-            except FmuBuilderError as error:
-                left_out.setdefault(str(error), []).append(name)
-        yield group(shown)
-    for reason, missing in left_out.items():
-        yield paragraph(f"Not shown: {listing(missing)}. {reason}", "missing")
+    names = [
+        n for n in (*SECOND_ORDER, *STATE_SPACE) if n in plant.matrices and plant.matrices[n].size
+    ]
+    shown: dict[str, Markup] = {}
+    try:
+        for name in names:
+            deadline.check()
+            shown[name] = group(_symbolic(plant, name, getattr(closed, name)), "stack")
+    except FmuBuilderError as error:  # Those that follow are mostly larger still.
+        reason = f"Stopped at the matrix {name}. {error}"
+    else:
+        reason = ""
+    for form in (SECOND_ORDER, STATE_SPACE):
+        yield group(shown[name] for name in form if name in shown)
+    if reason:
+        raise ClosedFormError(reason)
     yield from _point(closed, unknowns)
 
 
 def _symbolic(plant: Plant, name: str, matrix: sp.Matrix) -> Blocks:
     """An entry that is too long for its cell is named there, and written out below."""
-    lengths = [_length(entry) for entry in matrix]
-    if max(lengths) > LONGEST_ENTRY or sum(lengths) > LONGEST_MATRIX:
-        raise ClosedFormError(
-            "The closed form exists, but is too long to read. Linear.closed_form() gives it."
-        )
+    if matrix.rows > LARGEST_ZERO and not matrix.values():
+        yield paragraph(f"{name} is zero.")
+        return
+    lengths = {entry: length(entry, LONGEST_ENTRY) for entry in matrix}
+    if sum(lengths.values()) > LONGEST_MATRIX:
+        yield paragraph(f"{name} is too long to read. Linear.closed_form() gives it.", "missing")
+        return
     rows, columns = plant.labels(name)
     long: dict[sp.Expr, str] = {}
 
     def cell(entry: sp.Expr, row: int, column: int) -> str:
-        if _length(entry) <= LONGEST_IN_CELL:
+        if lengths[entry] <= LONGEST_LINE:
             return mathml(entry) if entry != 0 else "0"
+        if lengths[entry] > LONGEST_ENTRY:
+            return TOO_LONG
         return long.setdefault(entry, f"{name}[{row + 1},{column + 1}]")
 
     cells = [
@@ -100,11 +113,8 @@ def _symbolic(plant: Plant, name: str, matrix: sp.Matrix) -> Blocks:
         for i, label in enumerate(rows)
     ]
     yield table([name, *columns], cells, "matrix")
-    if long:
-        entries = [_formula(f"{label} = ", entry) for entry, label in long.items()]
-        yield (
-            group(entries, "stack") if len(long) <= 3 else folded(f"The entries of {name}", entries)
-        )
+    entries = [_formula(f"{label} = ", entry) for entry, label in long.items()]
+    yield from entries if len(entries) <= 3 else [folded(f"The entries of {name}", entries)]
 
 
 def _point(closed: Any, unknowns: dict[sp.Symbol, float]) -> Blocks:
@@ -121,12 +131,6 @@ def _point(closed: Any, unknowns: dict[sp.Symbol, float]) -> Blocks:
 
 
 def _formula(prefix: str, expression: sp.Basic) -> Markup:
-    if _length(expression) > LONGEST_ENTRY:
-        return paragraph(f"{prefix}(too long to read)", "formula")
+    if length(expression, LONGEST_ENTRY) > LONGEST_ENTRY:
+        return paragraph(f"{prefix}{TOO_LONG}", "formula")
     return Markup('<p class="formula">{}{}</p>').format(prefix, mathml(expression))
-
-
-def _length(expression: sp.Basic) -> int:
-    """Counts no further than it must: written out, a shared expression can be enormous."""
-    nodes = zip(range(LONGEST_ENTRY + 1), sp.preorder_traversal(expression), strict=False)
-    return sum(1 for _ in nodes)

@@ -15,19 +15,15 @@ from fmu_builder.report import animations, charts
 from fmu_builder.report.blocks import (
     Blocks,
     figure,
-    folded,
     group,
-    heading,
     paragraph,
-    quantity,
     table,
 )
 from fmu_builder.report.deadline import Deadline
 from fmu_builder.report.linear_sections import LinearSections, with_unit
 from fmu_builder.report.surroundings import Surroundings
-from fmu_builder.report.validity import ALLOWED, Comparison, Trial, disturbances, duration
 from fmu_builder.simulation.result import Result
-from fmu_components.errors import FmuBuilderError, LinearizationError, listing
+from fmu_components.errors import FmuBuilderError
 
 MOST_HISTORIES = 4
 
@@ -35,8 +31,6 @@ MOST_HISTORIES = 4
 class MechanismSections:
     def __init__(self, analysis: LinearSections) -> None:
         self.analysis, self.linear = analysis, analysis.linear
-        self.verdicts: list[str] = []
-        """How far the linear model holds, once `validity` has been read."""
 
     @cached_property
     def near(self) -> Surroundings:
@@ -64,7 +58,7 @@ class MechanismSections:
                 linear.units.get(name, ""),
                 ", ".join(r for r in roles if name in roles[r]),
             ]
-            for name, x in point.items()
+            for name, x in sorted(point.items(), key=lambda item: item[0] not in linear.inputs)
         ]
         tables = [table(["Variable", "value", "unit", ""], rows, "point")] if rows else []
         if point.parameters:
@@ -109,6 +103,8 @@ class MechanismSections:
         else:
             pace = f"{'doubles' if growth > 0 else 'halves'} in {math.log(2) / abs(growth):.3g} s"
         caption = f"Mode {index + 1}: {pace}{', unstable' * mode.unstable}."
+        sizes = np.abs(animations.shape_of(self.near, mode)) / self.near.scales
+        caption += f" Largest in {self.linear.states[np.argmax(sizes * self.near.is_position)]}."
         try:
             drawing = animations.mode_animation(self.near, mode)
         except FmuBuilderError as error:
@@ -139,116 +135,3 @@ class MechanismSections:
             parts.append(figure(charts.histories(result.time[kept], signals), caption, "small"))
         yield paragraph(how)
         yield group(parts)
-
-    def validity(self, deadline: Deadline) -> Blocks:
-        near, modes = self.near, self.analysis.modes
-        available(self.linear.state_space)
-        if not self.linear.states:
-            raise LinearizationError("The model has no state, so there is no response to compare.")
-        seconds, tried = duration(near, modes), disturbances(near, modes)
-        yield paragraph(
-            f"Both models get the same disturbance, in either direction, and run for {seconds:.3g} s "
-            "without feedback. The gap is the largest difference in an output, over the largest "
-            "linear response among the outputs of its unit. The limits are for these disturbances "
-            "and this span: over a longer one, small errors of frequency add up."
-            + " The point is unstable, so the span is short: every disturbance leaves the linear "
-            "range in the end, and what counts is how far it has moved."
-            * any(m.unstable for m in modes)
-        )
-        for index, disturbance in enumerate(tried):
-            yield heading(disturbance.title)
-            try:
-                comparison = Comparison(near, disturbance, seconds)
-                comparison.run(deadline.share(1 / min(2, len(tried) - index)))
-            except FmuBuilderError as error:
-                yield paragraph(str(error), "missing")
-            else:
-                yield from self._compared(comparison)
-        untried = [n for n in self.linear.inputs if not any(n in d.steps for d in tried)]
-        if untried:
-            yield paragraph(f"No step was tried in {listing(untried)}.", "missing")
-
-    def _compared(self, comparison: Comparison) -> Blocks:
-        verdict = self._verdict(comparison)
-        self.verdicts.append(f"{comparison.title}: {verdict[0].lower()}{verdict[1:]}")
-        yield paragraph(verdict, "verdict")
-        if comparison.wanders:
-            yield paragraph(
-                "Even undisturbed, the outputs do not follow the operating point and its drift: "
-                "the steady motion turns. Deviations here are from that undisturbed motion. "
-                "linearize_along gives a model that follows it.",
-                "missing",
-            )
-        if comparison.silent:
-            yield paragraph(
-                f"The linear model predicts no response in {listing(comparison.silent)}, so "
-                "whatever happens there is missed at any amplitude, and is not in the gap."
-            )
-        ran = [trial for trial in comparison.trials if trial.curves is not None]
-        if ran:
-            middle = (
-                comparison.held if comparison.held and comparison.broken else ran[len(ran) // 2]
-            )
-            signal, pairs = (middle if middle.gap > 1e-4 else ran[-1]).worst, {}
-            for trial in (ran[0], middle, ran[-1]):
-                assert trial.curves is not None
-                pairs[f"{self._size(comparison, trial)}: gap {_percent(trial.gap)}"] = (
-                    trial.amplitude * comparison.predicted[:, signal],
-                    trial.amplitude * trial.curves[:, signal],
-                )
-            label = with_unit(self.linear, comparison.signals[signal])
-            yield figure(charts.overlays(comparison.times, label, pairs), "", "wide")
-        rows = [
-            [
-                self._size(comparison, trial),
-                self._travel(comparison, trial),
-                _percent(trial.gap),
-                "" if trial.curves is None else comparison.signals[trial.worst],
-                trial.note,
-            ]
-            for trial in comparison.trials
-        ]
-        header = ["Disturbance", f"peak of {self.linear.states[comparison.lead]}", "gap", "in", ""]
-        yield folded("Every amplitude that was tried", [table(header, rows, "text")])
-
-    def _verdict(self, comparison: Comparison) -> str:
-        held, broken = comparison.held, comparison.broken
-        lead, allowed = self.linear.states[comparison.lead], f"{ALLOWED:.0%}"
-        ending = " The time limit cut the search short." * comparison.cut_short
-        beyond = ""
-        if broken:
-            travel = self._travel(comparison, broken)
-            if broken.curves is None:
-                beyond = f"At {travel} the nonlinear model stops: {broken.note}"
-            else:
-                beyond = f"At {travel}, {comparison.signals[broken.worst]} is off by {_percent(broken.gap)}."
-        if held is None:
-            return f"The linear model is not within {allowed} even at the smallest motion of {lead} tried. {beyond}{ending}"
-        step = f", from a step of {self._size(comparison, held)}" * bool(comparison.steps)
-        text = f"The linear model is within {allowed} while {lead} moves up to {self._travel(comparison, held)}{step}."
-        return f"{text} {beyond or 'Nothing larger was tried.'}{ending}"
-
-    def _travel(self, comparison: Comparison, trial: Trial) -> str:
-        unit = self.linear.units.get(self.linear.states[comparison.lead], "")
-        return quantity(trial.amplitude * self.near.scales[comparison.lead], unit)
-
-    def _size(self, comparison: Comparison, trial: Trial) -> str:
-        """Of the disturbance itself: the step, or the largest change at the start."""
-        largest = int(
-            np.argmax(
-                np.abs(comparison.states / self.near.scales)
-                * np.where(self.near.is_position, 1, 1e-9)
-            )
-        )
-        state = comparison.lead if comparison.states[comparison.lead] else largest
-        name, size = next(
-            iter(comparison.steps.items()), (self.linear.states[state], comparison.states[state])
-        )
-        text = quantity(abs(trial.amplitude * size), self.linear.units.get(name, ""))
-        return text if comparison.steps else f"{text} in {name}"
-
-
-def _percent(gap: float) -> str:
-    if gap == math.inf:
-        return "no run"
-    return "under 0.01%" if gap < 1e-4 else f"{float(f'{100 * gap:.3g}'):g}%"

@@ -19,6 +19,7 @@ from fmu_builder.report.blocks import Blocks, counted, paragraph
 from fmu_builder.report.deadline import Deadline
 from fmu_builder.report.linear_sections import LinearSections
 from fmu_builder.report.mechanism_sections import MechanismSections
+from fmu_builder.report.validity_section import validity
 from fmu_builder.simulation.result import Result
 from fmu_components.errors import FmuBuilderError, ModelError
 from fmu_components.model import Model
@@ -60,10 +61,13 @@ def write_report(
     }
     sections = {title: _written(title, part) for title, part in parts.items()}
     deadline = Deadline(seconds)
+    limits: list[str] = []
     parts = {
         "Simulated motion": lambda: mechanism.motion(motion, deadline.share(0.3)),
         "Closed form": lambda: matrices.closed_forms(linear, deadline.share(0.25)),
-        "How far the linear model holds": lambda: mechanism.validity(deadline),
+        "How far the linear model holds": lambda: validity(
+            mechanism.near, analysis.modes, deadline, limits
+        ),
     }
     sections |= {title: _written(title, part) for title, part in parts.items()}
     folder = files("fmu_builder.report")
@@ -71,7 +75,7 @@ def write_report(
     page = template.render(
         name=printable(linear.name),
         sizes=_sizes(linear),
-        findings=[printable(text) for text in (*analysis.verdicts, *mechanism.verdicts[:1])],
+        findings=[printable(text) for text in (*analysis.verdicts, *limits[:1])],
         sections={title: sections[title] for title in _ORDER},
         style=Markup((folder / "page.css").read_text("utf-8")),
         script=Markup((folder / "page.js").read_text("utf-8")),

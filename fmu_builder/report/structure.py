@@ -4,7 +4,6 @@ The rank of (B, AB, A²B, …) means nothing for a stiff model, whose powers of 
 Here each group of equal poles is split off by a unitary change of states, and tested alone.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,17 +25,23 @@ class Triangular(NamedTuple):
     C: np.ndarray
 
 
-@dataclass(frozen=True)
-class Cluster:
+class Coupling(NamedTuple):
+    """How the inputs, or the outputs, are tied to the states of a cluster."""
+
+    rank: int
+    """How many of its states they reach or show."""
+    most: int
+    """The same, if what rounding may have made up is real."""
+    signals: list[int]
+    """Those that are tied to at least one state."""
+
+
+class Cluster(NamedTuple):
     """Poles that rounding cannot tell apart."""
 
     poles: np.ndarray
-    controllable: int
-    observable: int
-    """How many of its states are."""
-    reached_by: list[int]
-    seen_in: list[int]
-    """The inputs and outputs that are coupled to at least one of its states."""
+    controllable: Coupling
+    observable: Coupling
 
 
 def triangular(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> Triangular:
@@ -55,19 +60,13 @@ def clusters(form: Triangular) -> list[Cluster]:
     count, labels = connected_components(distances <= radii[:, None] + radii)
     found = []
     for members in (labels == label for label in range(count)):
-        gap = distances[np.ix_(members, ~members)].min(initial=np.inf)
-        noise = max(NEGLIGIBLE, rounding / gap)
         size = int(members.sum())
-        # First in a Schur form, the cluster's states feed no others; last, no others feed them.
-        front, Z = _reordered(T, members)
-        observable, seen = _reach(
-            front[:size, :size].T, _columns(form.C.T, Z[:, :size].T), noise, rounding
-        )
+        # Last in a Schur form, a cluster's states are fed by no others; first, they feed none.
         back, Z = _reordered(T, ~members)
-        controllable, reached = _reach(
-            back[-size:, -size:], _columns(form.B, Z[:, -size:].conj().T), noise, rounding
-        )
-        found.append(Cluster(poles[members], controllable, observable, reached, seen))
+        controllable = _reach(back, Z.conj().T, form.B, size, rounding)
+        front, Z = _reordered(T, members)
+        observable = _reach(front.T[::-1, ::-1], Z.T[::-1], form.C.T, size, rounding)
+        found.append(Cluster(poles[members], controllable, observable))
     return sorted(found, key=lambda cluster: (abs(cluster.poles.mean()), cluster.poles.real.mean()))
 
 
@@ -85,24 +84,34 @@ def _reordered(T: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return result[0], result[1]
 
 
-def _columns(matrix: np.ndarray, projection: np.ndarray) -> np.ndarray:
-    """The share of each column that is in a subspace, so that signals' units do not matter."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    return np.asarray(projection @ matrix / np.where(lengths > 0, lengths, 1.0))
+def _reach(
+    T: np.ndarray, change: np.ndarray, B: np.ndarray, size: int, rounding: float
+) -> Coupling:
+    """How many of the last `size` states of (T, change·B) are reached, and by which columns."""
+    lengths = np.linalg.norm(B, axis=0)
+    shares = change @ B / np.where(lengths > 0, lengths, 1.0)  # So that units do not matter.
+    centre = np.diag(T)[-size:].mean()
+    shifted = T - centre * np.eye(len(T))
+    # An error E in T leaks E (T − λ)⁻¹ B from the other states into these.
+    leak = linalg.solve_triangular(shifted[:-size, :-size], shares[:-size], check_finite=False)
+    noise = NEGLIGIBLE + rounding * np.linalg.norm(leak, axis=0)
+    acting = np.flatnonzero(np.linalg.norm(shares[-size:], axis=0) > noise)
+    spread = shifted[-size:, -size:]
+    weakest = max(rounding, 1e-9 * abs(centre), 1e-9 * linalg.norm(spread, 2))
+    rank, most = (
+        _staircase(spread / (weakest or 1.0), shares[-size:] / floor)
+        for floor in (noise, NEGLIGIBLE)
+    )
+    return Coupling(rank, max(rank, most), acting.tolist())
 
 
-def _reach(T: np.ndarray, B: np.ndarray, noise: float, rounding: float) -> tuple[int, list[int]]:
-    """The dimension of the reachable subspace, by the staircase method, and the columns that act."""
-    acting = np.flatnonzero(np.linalg.norm(B, axis=0) > noise)
-    centre = np.diag(T).mean()
-    spread = T - centre * np.eye(len(T))
-    basis = np.zeros((len(T), 0), dtype=complex)
-    block, threshold = B[:, acting], noise
+def _staircase(T: np.ndarray, B: np.ndarray) -> int:
+    """The dimension of the span of B, T B, T² B, …, where a gain of one or less is noise."""
+    basis, block = np.zeros((len(T), 0), dtype=complex), B
     while block.size and basis.shape[1] < len(T):
         for _ in range(2):  # Once is not enough to stay orthogonal.
             block = block - basis @ (basis.conj().T @ block)
         directions, gains, _ = linalg.svd(block, full_matrices=False)
-        fresh = directions[:, gains > threshold][:, : len(T) - basis.shape[1]]
-        basis, block = np.hstack([basis, fresh]), spread @ fresh
-        threshold = max(rounding, 1e-9 * abs(centre), 10 * noise * linalg.norm(spread, 2))
-    return basis.shape[1], acting.tolist()
+        fresh = directions[:, gains > 1][:, : len(T) - basis.shape[1]]
+        basis, block = np.hstack([basis, fresh]), T @ fresh
+    return int(basis.shape[1])

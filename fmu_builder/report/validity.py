@@ -101,6 +101,10 @@ class Comparison:
         self.steps = {name: step / size for name, step in disturbance.steps.items()}
         states, inputs, peaks = states / size, inputs / size, peaks / size
 
+        widest = int(np.argmax(peaks * (near.is_position == near.is_position[self.lead])))
+        self.widest = widest, float(peaks[widest] * near.scales[widest])
+        """The state that moves furthest, which need not be `lead`, and its peak."""
+
         outputs = states @ linear.C.T + linear.D @ inputs
         typical = near.scales * [peaks[near.is_position == kind].max() for kind in near.is_position]
         floors = 1e-7 * (np.abs(linear.C) @ typical + np.abs(linear.D) @ np.abs(inputs)) + 1e-11
