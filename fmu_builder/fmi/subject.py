@@ -5,10 +5,11 @@ Each imports what it needs when it is used, since SymPy and SciPy take half a se
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fmu_builder.fmi.compiled import fmi_runtime
+from fmu_builder.fmi.names import fmi_name
 from fmu_builder.fmi.settings import Settings
 from fmu_builder.fmi.variables import Description
 from fmu_components.errors import ExportError
@@ -25,7 +26,7 @@ class NonlinearSubject:
     def describe(self, settings: Settings) -> Description:
         from fmu_builder.fmi.nonlinear import describe_nonlinear
 
-        return describe_nonlinear(self.system, settings)
+        return _with_rate_inputs(describe_nonlinear(self.system, settings), self.system)
 
     def c_sources(self) -> dict[str, str]:
         from fmu_builder.native.codegen import model_sources
@@ -46,7 +47,7 @@ class LinearSubject:
     def describe(self, settings: Settings) -> Description:
         from fmu_builder.fmi.linear import describe_linear
 
-        return describe_linear(self.plant, settings)
+        return _with_rate_inputs(describe_linear(self.plant, settings), self.system)
 
     def c_sources(self) -> dict[str, str]:
         from fmu_builder.fmi.linear_source import linear_sources
@@ -106,6 +107,12 @@ def _linear_subject(thing: Any, unnamed: str, deviations: bool) -> LinearSubject
         f"Cannot export a {type(thing).__name__} as an FMU. Pass a Model, a result of assemble, "
         "linearize or linearize_along, or a python-control state-space system."
     )
+
+
+def _with_rate_inputs(description: Description, system: "System | None") -> Description:
+    signals = () if system is None else system.equations.inputs
+    pairs = {fmi_name(s.derivative_of): fmi_name(s.name) for s in signals if s.derivative_of}
+    return replace(description, rate_inputs=pairs)
 
 
 def _is(thing: object, module: str, kind: str) -> bool:

@@ -94,6 +94,8 @@ class Description:
     """The communication step to suggest."""
     notes: list[str] = field(default_factory=list)
     """Paragraphs for the documentation page."""
+    rate_inputs: Mapping[str, str] = field(default_factory=dict)
+    """For each input whose time derivative is an input too, the name of that one."""
 
     def __post_init__(self) -> None:
         counts = Counter(variable.name for variable in self.variables)

@@ -50,6 +50,12 @@ typedef struct {
 /* What is known of an input's time derivatives. */
 typedef enum { SLOPES_NONE, SLOPES_NEW, SLOPES_USED } FmuSlopes;
 
+/* What has been seen of a RateInput. Like the log, it is no part of a saved state. */
+typedef struct {
+    double first_value;
+    bool begun, ended;
+} FmuWatch;
+
 typedef struct {
     FmuLogger logger;
     bool co_simulation, log_events;
@@ -59,6 +65,7 @@ typedef struct {
     FmuProgress progress;
     unsigned char *slopes;      /* An FmuSlopes for each input. */
     double *knowns, *unknowns;  /* For partial derivatives. */
+    FmuWatch *watches;          /* One for each RateInput. */
 } Fmu;
 
 /* fmu_life.c */
@@ -69,6 +76,8 @@ void fmu_free(Fmu *fmu);
 bool fmu_enter(Fmu *fmu, const char *call, int modes);
 /* Logs an error, after the name of the call. */
 FmuStatus fmu_refuse(Fmu *fmu, const char *format, ...);
+/* Logs a warning. The context is the instance. */
+void fmu_warn(void *context, const char *message);
 /* The status of a call to the back end. `fatal` leaves the instance in MODE_FAILED. */
 FmuStatus fmu_outcome(Fmu *fmu, bool succeeded, bool fatal);
 void fmu_log_event(Fmu *fmu, const char *what);

@@ -17,7 +17,7 @@ static void deliver(const FmuLogger *logger, FmuStatus status, const char *messa
     if (logger->callback) logger->deliver(logger, status, category, message);
 }
 
-static void warn(void *context, const char *message) {
+void fmu_warn(void *context, const char *message) {
     Fmu *fmu = context;
     fmu->warned = true;
     deliver(&fmu->logger, FMU_WARNING, message);
@@ -118,9 +118,14 @@ FmuStatus fmu_exit_initialization(Fmu *fmu) {
     return fmu_outcome(fmu, initialized, true);
 }
 
+static size_t watch_bytes(void) {
+    return (size_t)generated_variables.rate_input_count * sizeof(FmuWatch);
+}
+
 FmuStatus fmu_reset(Fmu *fmu) {
     backend_reset(fmu->backend);
     memset(&fmu->progress, 0, sizeof fmu->progress);
+    memset(fmu->watches, 0, watch_bytes());
     memset(fmu->slopes, SLOPES_NONE, (size_t)role_size(ROLE_INPUT));
     for (int i = 0; i < SETTING_COUNT; i++)
         if (fmu_set_setting(fmu, i, generated_variables.settings[i]) == FMU_ERROR) {
@@ -142,17 +147,19 @@ Fmu *fmu_create(FmuLogger logger, const char *token, bool co_simulation, bool lo
     size_t unknowns = states + (size_t)(role_size(ROLE_OUTPUT) + role_size(ROLE_LOCAL));
     size_t name_size = strlen(logger.instance_name) + 1;
     size_t numbers = states + inputs + unknowns;
-    Fmu *fmu = calloc(1, sizeof *fmu + numbers * sizeof(double) + inputs + name_size);
+    size_t bytes = numbers * sizeof(double) + watch_bytes() + inputs + name_size;
+    Fmu *fmu = calloc(1, sizeof *fmu + bytes);
     if (fmu) {
         fmu->knowns = (double *)(fmu + 1);
         fmu->unknowns = fmu->knowns + states + inputs;
-        fmu->slopes = (unsigned char *)(fmu->unknowns + unknowns);
+        fmu->watches = (FmuWatch *)(fmu->unknowns + unknowns);
+        fmu->slopes = (unsigned char *)fmu->watches + watch_bytes();
         fmu->logger = logger;
         fmu->logger.instance_name = memcpy(fmu->slopes + inputs, logger.instance_name, name_size);
         fmu->co_simulation = co_simulation;
         fmu->log_events = logging;
         fmu->call = "Instantiate";
-        fmu->backend = backend_create(warn, fmu);
+        fmu->backend = backend_create(fmu_warn, fmu);
     }
     if (!fmu || !fmu->backend)
         deliver(&logger, FMU_ERROR, "There is not enough memory for an instance.");

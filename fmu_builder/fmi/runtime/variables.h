@@ -23,11 +23,18 @@ typedef enum {
 
 enum { SETTING_TOLERANCE, SETTING_FIXED_STEP, SETTING_METHOD, SETTING_COUNT };
 
+/* Two inputs, of which one is the time derivative of the other. */
+typedef struct {
+    int input, rate;
+} RateInput;
+
 typedef struct {
     const char *token;
     int first[ROLE_COUNT + 1]; /* The value reference at which each role begins. */
     const char *const *names;  /* By value reference. A null marks one that is not in use. */
     double settings[SETTING_COUNT];
+    const RateInput *rate_inputs;
+    int rate_input_count;
 } VariableTable;
 
 extern const VariableTable generated_variables;
