@@ -60,8 +60,8 @@ def _input_units(model: Any) -> dict[str, str]:
 def _signals(
     text: str, path: PathLike, inputs: dict[str, str] | None, decimal: str | None
 ) -> Signals:
-    sheet = find_sheet(text, lambda header: _time_column(header) is not None)
-    clock = _time_column(sheet.header) if sheet else None
+    sheet = find_sheet(text, lambda header: _time_column(header, inputs or {}) is not None)
+    clock = _time_column(sheet.header, inputs or {}) if sheet else None
     if sheet is None or clock is None:
         raise FileError(
             "It has no header with a time column. Start it with a row of names, such as "
@@ -108,14 +108,14 @@ def _name_and_unit(heading: str, names: Mapping[str, str]) -> tuple[str, str]:
     return match[1].strip(), (match[2] or match[3] or match[4] or "").strip()
 
 
-def _time_column(header: list[str]) -> _Column | None:
+def _time_column(header: list[str], inputs: Mapping[str, str]) -> _Column | None:
     candidates = []
     for place, heading in enumerate(header):
         name, unit = _name_and_unit(heading, {})
         suffixed = _TIME_WITH_SUFFIX.fullmatch(heading)
         if suffixed and _converter(suffixed[2], "s") is not None:
             name, unit = suffixed[1], suffixed[2]
-        if name.casefold() in _TIME_NAMES:
+        if name.casefold() in _TIME_NAMES and not {name, heading} & inputs.keys():
             # Beside `t`, a `T` is a torque.
             candidates.append((_TIME_NAMES.index(name.casefold()), name == "T", place, name, unit))
     return _Column(*min(candidates)[2:]) if candidates else None

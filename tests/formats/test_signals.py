@@ -2,8 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fmu_builder import FileError, FmuBuilderWarning, Model, load_signals
@@ -117,6 +116,15 @@ def test_values_are_converted_to_the_unit_that_the_input_declares(read):
     model.input("stroke (left)", unit="mm")
     assert read("time,stroke (left) [in]\n0,2\n", model)["stroke (left)"][1] == pytest.approx(50.8)
     assert read("time,stroke (left)\n0,2\n", model)["stroke (left)"][1] == 2
+
+
+def test_an_input_named_like_the_time_is_not_taken_for_it(read):
+    model = Model("crane")
+    for name in "FT":
+        model.input(name)
+    with pytest.raises(FileError, match="no header with a time column"):
+        read("F,T\n5,1\n6,2\n", model)
+    assert_array_equal(read("T,t\n5,1\n6,2\n", model)["T"], [[1, 2], [5, 6]])
 
 
 def test_gaps_and_remarks_are_passed_over_with_a_warning(read):
