@@ -53,8 +53,10 @@ class Sheet:
 
     def numbers(self, columns: list[int], decimal: str | None) -> np.ndarray:
         """These columns, with NaN for an empty cell. Without `decimal`, the cells must show it."""
-        for line, cells in self.rows:
+        for number, (line, cells) in enumerate(self.rows):
             extra = [c for i, c in enumerate(cells) if c and not any(self.header[i : i + 1])]
+            if not self.header[0] and cells[0] in (str(number), str(number + 1)):
+                del extra[0]  # pandas and R number the rows, under no name.
             if extra:
                 raise FileError(
                     f"Line {line} has {extra[0][:40]!r} in a column without a name. Name or "

@@ -31,6 +31,8 @@ SAME = {
         encoding: CLEAN.replace("\n", "\r\n").encode(encoding)
         for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
+    "row numbers, from pandas": ",time,force,épaule\n0,0,0.5,1\n1,0.25,1250.5,-2\n",
+    "row numbers, from R": '"","time","force","épaule"\n"1",0,0.5,1\n"2",0.25,1250.5,-2\n',
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "semicolons and points": CLEAN.replace(",", ";"),
