@@ -13,7 +13,7 @@ from fmu_builder.assembly.equations import Signal
 from fmu_builder.graph.lowering import Lowering
 from fmu_builder.graph.terms import Term, Value, apply, node
 from fmu_builder.simulation.jumps import find_jumps, sample
-from fmu_components.errors import ModelError, SimulationError, suggestion, unknown_name
+from fmu_components.errors import ModelError, SimulationError, suggestion, unknown_name, warn
 from fmu_components.values import TIME, scalar
 
 _FORMS = "Give a number, a SymPy expression of model.time, or a pair (times, values)."
@@ -80,6 +80,12 @@ def make_schedule(
         for signal in signals
         if signal.derivative_of is None
     }
+    for name, form in forms.items():
+        if isinstance(form, _Table) and begin < times[-1] < form.times[0] < form.times[-1]:
+            warn(
+                f"The table of the input {name!r} begins at {form.times[0]:g} s, after the run "
+                "ends, so only its first value is used. Check its times."
+            )
     roots = [_root(signal, signals) for signal in signals]
     formulas = ca.SX.zeros(len(signals), 1)
     for index, (name, order) in enumerate(roots):

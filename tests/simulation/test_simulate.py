@@ -60,6 +60,13 @@ def test_an_input_is_recorded_with_its_new_value_at_a_jump(model):
     assert result["force"].tolist() == [1, 2, 2, 2]
 
 
+def test_a_table_that_the_run_never_reaches_draws_a_warning():
+    lag = fb.Linear.from_matrices([[-1]], [[1]], states=["x"], inputs=["u"])
+    with pytest.warns(fb.FmuBuilderWarning, match=r"'u' begins at 1\.7e\+09 s"):
+        result = fb.simulate(lag, 1, {"u": ([1.7e9, 1.7e9 + 1], [2, 3])})
+    assert set(result["u"]) == {2}
+
+
 def test_the_rates_of_an_input_are_filled_in():
     result = fb.simulate(particle(), 1, {"length": 1 + sp.sin(TIME) / 4}, t)
     assert result["length_acceleration"] == pytest.approx(-np.sin(t) / 4)
