@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fmu_builder.files import PathLike, replacing, write_file
+from fmu_builder.formats.names import spreadsheet_text
 from fmu_components.errors import FileError, SimulationError, listing, unknown_name
 
 _MOST_PANELS = 8
@@ -77,7 +78,7 @@ class Result(Mapping[str, np.ndarray]):
         """A header of `time` and the names, then a row for each time, with every digit."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(["time", *self])
+        writer.writerow(["time", *map(spreadsheet_text, self)])
         writer.writerows(np.column_stack([self.time, *self.values()]).tolist())
         return text.getvalue()
 

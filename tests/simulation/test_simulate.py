@@ -205,6 +205,11 @@ def test_odd_names_survive_in_c_and_in_files(tmp_path):
         result[name + ".qq"]
 
 
+def test_a_name_is_no_formula_in_a_spreadsheet():
+    result = fb.simulate(fb.Linear.from_matrices([[-1]], states=["=1+1"]), 0)
+    assert result.csv_text() == "time,'=1+1\n0.0,0.0\n"
+
+
 def test_the_same_model_gives_the_same_sources():
     assert model_sources(four_bar()) == model_sources(fb.assemble(four_bar().model))
 
