@@ -27,7 +27,10 @@ _REQUIRED = object()
 
 def load_linear(path: PathLike) -> Linear:
     """The linear model in a JSON file, with every number as it was saved."""
-    text = decoded(read_bytes(path, LARGEST), path)
+    data = read_bytes(path, LARGEST)
+    if data.startswith(b"MATLAB "):
+        raise FileError(f"Cannot load '{path}', which is a MAT-file. Save the model as .json.")
+    text = decoded(data, path)
     try:
         return _linear(json.loads(text, parse_int=float, object_pairs_hook=_without_repeats))
     except json.JSONDecodeError as error:

@@ -159,6 +159,11 @@ def test_a_damaged_json_file_gets_one_message(tmp_path, old, new, words):
         load_linear(path)
 
 
+def test_loading_a_mat_file_says_that_only_json_loads(tmp_path):
+    with pytest.raises(FileError, match=r"MAT-file\. Save the model as \.json"):
+        load_linear(awkward().save(tmp_path / "plant.mat"))
+
+
 def test_saving_refuses_what_a_format_cannot_hold(tmp_path):
     with pytest.raises(FileError, match=r"End it in '\.mat'"):
         chain(1).save(tmp_path / "plant.m")
