@@ -3,10 +3,10 @@
 import csv
 import io
 import math
-import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -117,9 +117,12 @@ class Sweep:
         if isinstance(key, str) or hasattr(key, "is_Symbol"):
             return self._values(str(key))
         given = key if isinstance(key, tuple) else (key,)
-        if len(given) != len(self.shape):
-            raise IndexError(f"The grid has the shape {self.shape}. Give an index for each axis.")
-        index = tuple(range(n)[operator.index(i)] for n, i in zip(self.shape, given, strict=True))
+        if len(given) != len(self.shape) or not all(isinstance(i, Integral) for i in given):
+            raise IndexError(
+                f"The grid has the shape {self.shape}. Give one whole number for each axis, or "
+                "slice an array such as .A."
+            )
+        index = tuple(range(n)[i] for n, i in zip(self.shape, given, strict=True))
         if not self.ok[index]:
             reason = self.failures.get(index, NOT_REACHED)
             raise EquilibriumError(f"There is no linear model at {self.values_at(index)}. {reason}")

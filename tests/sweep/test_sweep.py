@@ -149,6 +149,8 @@ def test_failed_points_are_recorded_and_the_rest_kept(executor):
     assert [linear is not None for linear in result] == result.ok.ravel().tolist()
     with pytest.raises(EquilibriumError, match=r"'torque': 50\.0.*no equilibrium"):
         result[2, 1]
+    with pytest.raises(IndexError, match="one whole number for each axis"):
+        result[2, :]
 
 
 def test_ctrl_c_keeps_what_is_done(executor):
