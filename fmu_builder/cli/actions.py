@@ -132,10 +132,10 @@ def sweep(
 ) -> None:
     if output is not None:
         checked_suffix(output, Sweep.SUFFIXES)
-    system = _system(source)
+    model = load_model(source)
     grid = {name: np.linspace(*axis) for name, axis in axes.items()}
     with _workers(jobs) if jobs > 1 else nullcontext() as executor:
-        result = api.sweep(system, grid, executor, **request)
+        result = api.sweep(model, grid, executor, parameters=source.parameters, **request)
     _show(terminal, printing.sweep_parts(result))
     if output is not None:
         _wrote(terminal, result.save(output))

@@ -144,6 +144,7 @@ def test_sweep_prints_and_saves_a_row_for_each_point(run, jobs):
         ("linearize pendulum.py --floating", 1, "for URDF files"),
         ("linearize pendulun.py", 1, "Did you mean 'pendulum.py'"),
         ("linearize .", 1, "Cannot read"),
+        ("sweep pendulum.py --vary m=1:2:2 --set m=3", 1, "both varied and given"),
         ("sweep pendulum.py --vary m=1:2", 2, "START:STOP:COUNT"),
         ("sweep pendulum.py --vary m=1:2:2000 l=1:2:2000", 2, "more than 1,000,000"),
         ("export pendulum.py --fmi 4", 2, "'4'"),
