@@ -15,8 +15,8 @@ Kinds = Mapping[str, Mapping[str, object]]
 
 _LOG_CATEGORIES = {
     "logEvents": "Initialization and events",
-    "logStatusWarning": "Warnings. They are always logged",
-    "logStatusError": "The reason for each error. It is always logged",
+    "logStatusWarning": "Warnings",
+    "logStatusError": "The reason for each error",
 }
 # FMI 2 allows a variable for time, but FMI Library, which many importers use, calls it an error.
 _FMI3_ONLY = (Role.TIME, Role.INDICATOR)

@@ -3,9 +3,13 @@
 import json
 import logging
 import math
+import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import zipfile
+from pathlib import Path
 
 import casadi as ca
 import fmpy
@@ -162,6 +166,26 @@ def test_it_exports_with_no_compiler_and_runs_without_the_builder(tmp_path):
         "binaries/win64/four_bar.dll",
         "documentation/licenses/pythonfmu.txt",
     }
+
+
+def test_a_host_written_in_c_runs_it_and_exits_cleanly(tmp_path):
+    library = Path(*map(str, sysconfig.get_config_vars("LIBDIR", "INSTSONAME")))
+    if sys.platform != "linux" or not (
+        shutil.which("gcc") and ".so" in library.name and library.exists()
+    ):
+        pytest.skip("a host written in C needs Linux, gcc and a shared libpython")
+    host, fmu = tmp_path / "host", python_example("cart_pole")
+    subprocess.run(["gcc", Path(__file__).with_name("host.c"), "-ldl", "-o", host], check=True)
+    binary, resources = fmu.folder / "binaries/linux64/cart_pole.so", fmu.folder / "resources"
+    command = [host, binary, resources.as_uri(), *map(str, fmu.references(["force", "x"]))]
+    environment = os.environ | {
+        "LD_PRELOAD": str(library),
+        "PYTHONPATH": sysconfig.get_path("platlib"),
+    }
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(fmu.run(STEPPING, 0.5, 0.5, {"force": 1})["x"][-1])
+    assert "restore a saved state" in done.stderr
 
 
 @pytest.mark.parametrize(

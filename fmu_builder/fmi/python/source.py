@@ -18,7 +18,7 @@ from fmu_builder.native.program import Program, flatten, hoist
 from fmu_components.errors import ExportError
 
 MOST_OPERATIONS = 1_000_000
-"""In all functions together. Python takes some 3 kB for each while it compiles them."""
+"""In all functions together. The importer has to compile them each time it unpacks the FMU."""
 _LONGEST_INLINED = 40
 """In characters. Two of these and an operator fit on a line."""
 

@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import logging
 import math
+import sys
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -33,6 +34,11 @@ def keep_alive(*things: object) -> None:
     """
     for thing in things:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(thing))
+
+
+# In a host that is not Python, the loader ends the interpreter only as the process exits. SciPy's
+# C++ has by then released its globals, and freeing its modules would release them a second time.
+keep_alive(*(module for name, module in sys.modules.copy().items() if name.startswith("scipy.")))
 
 
 @cache
