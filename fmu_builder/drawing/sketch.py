@@ -151,10 +151,10 @@ class Sketch:
             if isinstance(move, Shift | Slide | Station):
                 place, loose = end, True
         if len(slides) == 1:
-            rider = joint.parent if end in self.fixed else joint.child
+            moving = joint.parent if end in self.fixed else joint.child
             ends = [end, start] if end in self.fixed else [start, end]
             self._add(Kind.RAIL, ends, slides, grounded=grounded)
-            self._add(Kind.BLOCK, ends[1:], [*slides, *self._axes(rider)], label=joint.name)
+            self._add(Kind.BLOCK, ends[1:], [*slides, *self._axes(moving)], label=joint.name)
         elif loose:
             self._add(Kind.TETHER, [start, end])
         elif grounded:

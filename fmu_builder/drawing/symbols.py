@@ -65,8 +65,8 @@ class Painter:
                     yield Shape(places[:, [first + 1, second + 1]], edge, width * self.pen)
         elif np.linalg.norm(points[0, 0] - points[0, -1]) > near:
             end = self.view.place(far_end(points, part.size))
-            bar = np.concatenate([places[:, -1:], end], axis=1)
-            yield from self._outlined(bar, colour, 7 if part.directions else 3)
+            arm = np.concatenate([places[:, -1:], end], axis=1)
+            yield from self._outlined(arm, colour, 7 if part.directions else 3)
         elif part.directions and not (self._wheels | self._riders) & set(part.points):
             axes = self.vectors[:, part.directions]
             yield from self._box(places[:, 0], axes * 14 * self.pen, colour)

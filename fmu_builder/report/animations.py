@@ -84,7 +84,9 @@ def free_motion(near: Surroundings, modes: list[Mode], deadline: Deadline) -> tu
         len(near.linear.inputs) > len(steps)
     )
     attempts = [(1, 1), (1, 0.5), (0.2, 0.5), (0.2, 0.1)]
-    with deadline.enforced("Simulating a motion"):
+    with deadline.enforced("Compiling the model"):  # Every later run gains by it.
+        near.released(0 * change, {}, np.zeros(1), 1e-6)
+    with deadline.share(0.3).enforced("Simulating a motion"):
         while True:  # A wide or long motion may run a slider off its link.
             share, length = attempts.pop(0)
             times = np.linspace(0, length * seconds, _SAMPLES)

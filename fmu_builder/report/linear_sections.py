@@ -135,6 +135,10 @@ class LinearSections:
                 text = f"Not {word}: {extent}"
                 if not any(lasts[k] for k in unsure):
                     text += f" The rest die out, so it is {rescue}."
+            missed = [i for k in lost for i in members[k]]
+            if signals and missed and not self.modes[min(missed)].rigid:
+                hertz = self.modes[min(missed)].frequency
+                text += f" The slowest that is missed is mode {min(missed) + 1}, at {hertz:.3g} Hz."
             yield self._conclude(text)
         yield paragraph(
             "Each pole is tested on its own. A coupling below 1e-11 of the largest counts as none, "

@@ -63,7 +63,7 @@ def write_report(
     deadline = Deadline(seconds)
     limits: list[str] = []
     parts = {
-        "Simulated motion": lambda: mechanism.motion(motion, deadline.share(0.3)),
+        "Simulated motion": lambda: mechanism.motion(motion, deadline),
         "Closed form": lambda: matrices.closed_forms(linear, deadline.share(0.25)),
         "How far the linear model holds": lambda: validity(
             mechanism.near, analysis.modes, deadline, limits

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -23,6 +24,7 @@ SAMPLES = 401
 MOST_STEPS = 3
 _LADDER = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 _BELOW = (3e-4, 3e-5, 3e-6)
+_ACTIVITY = "Comparing the linear and the nonlinear response"
 
 
 @dataclass(frozen=True)
@@ -121,24 +123,33 @@ class Comparison:
         self.cut_short = False
 
     def run(self, deadline: Deadline) -> None:
-        """Climbs until the gap is large, then narrows down where it passes ALLOWED."""
+        """Finds where the gap passes ALLOWED, and then goes on until it is plain to see."""
         try:
-            with deadline.enforced("Comparing the linear and the nonlinear response"):
-                self._undisturbed  # noqa: B018  (its failure is not that of an amplitude)
-                for amplitude in _LADDER:
-                    if self._try(amplitude, deadline) > 6 * ALLOWED:
-                        break
-                for amplitude in _BELOW:
-                    if self.held is None:
-                        self._try(amplitude, deadline)
-                for _ in range(3):
-                    if self.held and self.broken:
-                        middle = math.sqrt(self.held.amplitude * self.broken.amplitude)
-                        self._try(float(f"{middle:.2g}"), deadline)
+            with deadline.enforced(_ACTIVITY):
+                self._find_limit(deadline)
         except OutOfTime:
             if not self.trials:
                 raise
             self.cut_short = True
+        # Far from the point a run may crawl, as a falling bicycle's does, and it is only for show.
+        brief = deadline.share(0.15)
+        with suppress(OutOfTime), brief.enforced(_ACTIVITY):
+            for amplitude in _LADDER:
+                if amplitude > self.trials[-1].amplitude and self.trials[-1].gap < 6 * ALLOWED:
+                    self._try(amplitude, brief)
+
+    def _find_limit(self, deadline: Deadline) -> None:
+        self._undisturbed  # noqa: B018  (its failure is not that of an amplitude)
+        for amplitude in _LADDER:
+            if self.broken is None:
+                self._try(amplitude, deadline)
+        for amplitude in _BELOW:
+            if self.held is None:
+                self._try(amplitude, deadline)
+        for _ in range(3):
+            if self.held and self.broken:
+                middle = math.sqrt(self.held.amplitude * self.broken.amplitude)
+                self._try(float(f"{middle:.2g}"), deadline)
 
     @property
     def broken(self) -> Trial | None:
@@ -176,7 +187,7 @@ class Comparison:
         result, note = self.near.released(amplitude * self.states, steps, self.times, tolerance)
         return np.column_stack([result[name] for name in self.signals]), note
 
-    def _try(self, amplitude: float, deadline: Deadline) -> float:
+    def _try(self, amplitude: float, deadline: Deadline) -> None:
         both = []
         for signed in (amplitude, -amplitude):
             deadline.check()
@@ -190,7 +201,6 @@ class Comparison:
             both.append(Trial(amplitude, float(gaps.max()), int(np.argmax(gaps)), curves, note))
         worse = max(both, key=lambda trial: trial.gap)
         self.trials = sorted([*self.trials, worse], key=lambda trial: trial.amplitude)
-        return worse.gap
 
 
 def _linear_motion(
