@@ -23,6 +23,7 @@ from fmu_builder.linear.display import as_text
 from fmu_builder.linear.family import Sweep
 from fmu_builder.linear.matrices import available
 from fmu_builder.linear.model import Linear
+from fmu_builder.native.platforms import select
 from fmu_components.errors import EquilibriumError, LinearizationError, warn
 
 Keywords = dict[str, Any]
@@ -36,6 +37,9 @@ def export(
     only: str | None,
     packaging: Keywords,
 ) -> None:
+    if folder.is_file() or (folder.suffix.lower() == ".fmu" and not folder.is_dir()):
+        raise api.FileError(f"'{folder}' is no folder. With -o, name the folder for the FMUs.")
+    select(packaging["platforms"])  # A slip shows before the work.
     system = _system(source)
     if only != "linear":
         system.require_mass()  # One message, not one for each FMU.
@@ -47,7 +51,8 @@ def export(
             linear = _linear(system, request)
             available(linear.state_space)
         except (EquilibriumError, LinearizationError) as error:
-            obstacle = type(error)(f"{stem}_linear.fmu is not written. {error}")
+            stale = ", and the one there is old" * (folder / f"{stem}_linear.fmu").exists()
+            obstacle = type(error)(f"{stem}_linear.fmu is not written{stale}. {error}")
         else:
             _show(terminal, printing.linear_parts(linear, ("A", "B")))
             subjects[f"{stem}_linear.fmu"] = linear

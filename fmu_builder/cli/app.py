@@ -87,9 +87,7 @@ def export(
     """Write NAME.fmu and NAME_linear.fmu, and print the linear model."""
     source = Source.parse(model, settings, floating, lock)
     request = point_request(at, guess, solve_for)
-    packaging: dict[str, object] = {"fmi": int(fmi), "runtime": runtime.value}
-    if platform:
-        packaging["platforms"] = "all" if "all" in platform else platform
+    packaging = {"fmi": int(fmi), "platforms": platform or None, "runtime": runtime.value}
     with session(model) as terminal:
         from fmu_builder.cli import actions
 

@@ -88,6 +88,9 @@ def test_without_an_operating_point_export_writes_the_first_fmu_and_fails(run):
     result = run("export pendulum.py --fmi 3 --platform host --at torque=100", status=1)
     assert re.search("error: pendulum_linear.fmu is not written.*hinge", result.stderr)
     assert [path.name for path in Path().glob("*.fmu")] == ["pendulum.fmu"]
+    Path("pendulum_linear.fmu").touch()
+    result = run("export pendulum.py --only linear --at torque=100", status=1)
+    assert "not written, and the one there is old" in result.stderr
 
 
 def test_a_models_name_cannot_lead_out_of_the_folder(run):
@@ -147,6 +150,9 @@ def test_sweep_prints_and_saves_a_row_for_each_point(run, jobs):
         ("sweep pendulum.py --vary m=1:2:2 --set m=3", 1, "both varied and given"),
         ("sweep pendulum.py --vary m=1:2", 2, "START:STOP:COUNT"),
         ("sweep pendulum.py --vary m=1:2:2000 l=1:2:2000", 2, "more than 1,000,000"),
+        ("export pendulum.py -o plant.fmu", 1, "no folder"),
+        ("export pendulum.py -o pendulum.py", 1, "no folder"),
+        ("export pendulum.py --platform all --platform amiga", 1, "no platform 'amiga'"),
         ("export pendulum.py --fmi 4", 2, "'4'"),
     ],
 )
