@@ -204,6 +204,10 @@ def _parts(element: Element, robot: Robot) -> dict[str, Element]:
             continue
         if child is not first and (child.children or child.attributes != first.attributes):
             robot.unmodelled.append(f"a second <{child.tag}> on line {child.line}")
+        if child.tag in _ATTRIBUTES and (child.has_text or child.children):
+            robot.unmodelled.append(
+                f"what <{child.tag}> on line {child.line} holds outside its attributes"
+            )
         for key, value in child.attributes.items():
             known = key in _ATTRIBUTES.get(child.tag, (key,)) or key.startswith("xmlns")
             if not known and value.strip("0. "):
@@ -214,7 +218,7 @@ def _parts(element: Element, robot: Robot) -> dict[str, Element]:
 def _note_misspelt(element: Element, robot: Robot) -> None:
     known = _CHILDREN[element.tag]
     for tag, child in {child.tag: child for child in element.children}.items():
-        misplaced = tag in ("mass", "inertia", "inertial")
+        misplaced = tag in ("mass", "inertia", "inertial", "damping")
         if tag not in known and (misplaced or difflib.get_close_matches(tag, known, 1, 0.75)):
             robot.unmodelled.append(f"the misspelt or misplaced <{tag}> on line {child.line}")
 

@@ -28,12 +28,13 @@ _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 @dataclass(eq=False)
 class Element:
-    """Tags and attribute names are in lower case. Text between tags is not kept."""
+    """Tags and attribute names are in lower case. Of text between tags, only that it is there."""
 
     tag: str
     attributes: dict[str, str]
     line: int
     children: list["Element"] = field(default_factory=list)
+    has_text: bool = False
 
     def all(self, tag: str) -> list["Element"]:
         return [child for child in self.children if child.tag == tag]
@@ -104,6 +105,9 @@ def parse_xml(text: str) -> Element:
         stack[-1].children.append(element)
         stack.append(element)
 
+    def note_text(content: str) -> None:
+        stack[-1].has_text |= not content.isspace()
+
     def doctype(name: str, system: str | None, public: str | None, internal: bool) -> None:
         if system or public or internal:
             raise FileError(
@@ -116,6 +120,7 @@ def parse_xml(text: str) -> Element:
 
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda tag: stack.pop()
+    parser.CharacterDataHandler = note_text
     parser.StartDoctypeDeclHandler = doctype
     try:
         # Real files have `--` inside comments, and comments before the declaration.

@@ -148,8 +148,11 @@ def test_names_are_kept(load, name, encoding):
         (in_hinge('<origin ryp="1 0 0"/>'), "the attribute ryp of <origin>"),
         (in_hinge('<mimmic joint="a"/>'), "misspelt or misplaced <mimmic>"),
         (with_more("<gazebo><springStiffness>9</springStiffness></gazebo>"), "vendor springs"),
+        (in_hinge('<damping value="3"/>'), "misspelt or misplaced <damping>"),
+        (in_hinge("<origin><rpy>0 1 0</rpy></origin>"), "<origin> on line 16 holds outside"),
+        (PENDULUM.replace('<axis xyz="1 0 0"/>', "<axis>0 1 0</axis>"), "<axis> on line 14"),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_what_is_not_modelled_is_said_once(load, content, words):
     model, (said,) = load(content)
