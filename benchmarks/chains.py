@@ -1,9 +1,9 @@
 """Generic spatial chains and trees: no offset, twist or product of inertia is zero."""
 
 import numpy as np
-from support.mechanisms import GRAVITY, Link, random_inertia
 
 from fmu_builder import Model, Revolute, RigidBody
+from support.mechanisms import GRAVITY, Link, random_inertia
 
 
 def links(count: int, branching: bool = False) -> list[Link]:

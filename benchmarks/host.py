@@ -1,15 +1,18 @@
 """An exported FMU and a MuJoCo model, each run by the loops in host.c."""
 
 import ctypes
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import fmpy
 import numpy as np
-from support.fmus import EXCHANGE, STEPPING, Exported
+from fmpy.simulation import instantiate_fmu
 
-from fmu_builder import Model
+from fmu_builder import Model, export_fmu
 from fmu_builder.native.compiler import build_library
 
 Timed = tuple[float, np.ndarray]
@@ -51,13 +54,19 @@ class Fmu:
         "GetDirectionalDerivative", "DoStep",
     )  # fmt: skip
 
-    def __init__(self, model: Model) -> None:
-        self.exported = Exported(model)
-        self.inputs = list(model.inputs)
-        derivatives = [unknown.variable for unknown in self.exported.description.derivatives]
+    def __init__(self, source: Model | Path) -> None:
+        self._temporary = tempfile.TemporaryDirectory()
+        self.folder = Path(self._temporary.name)
+        if isinstance(source, Model):
+            source = export_fmu(source, self.folder / "model.fmu", platforms="host", picture=False)
+        fmpy.extract(source, self.folder)
+        self.description = fmpy.read_model_description(self.folder, validate=False)
+        variables = self.description.modelVariables
+        self.references = {variable.name: variable.valueReference for variable in variables}
+        self.inputs = [variable.name for variable in variables if variable.causality == "input"]
+        derivatives = [unknown.variable for unknown in self.description.derivatives]
         self.states = [variable.derivative.name for variable in derivatives]
         self.accelerations = [variable.name for variable in derivatives[len(derivatives) // 2 :]]
-        self.binary = next(self.exported.folder.glob("binaries/*/*"))
 
     def accelerations_at(self, points: np.ndarray) -> Timed:
         seconds, results = self._run("fmu_derivatives", points, [], len(self.states))
@@ -86,9 +95,8 @@ class Fmu:
         values: Mapping[str, float] | None = None,
     ) -> Timed:
         groups = self.inputs, outputs, self.states + self.inputs
-        references = [np.array(self.exported.references(names), np.uintc) for names in groups]
-        with self.exported.instance(STEPPING if loop == "fmu_steps" else EXCHANGE) as instance:
-            fmu = instance.start(values).fmu
+        references = [np.array([self.references[n] for n in names], np.uintc) for names in groups]
+        with self._started(loop == "fmu_steps", values or {}) as fmu:
             fields = [
                 fmu.component,
                 *(_address(getattr(fmu.dll, f"fmi2{call}")) for call in self._CALLS),
@@ -96,6 +104,22 @@ class Fmu:
                 *map(len, (self.inputs, outputs, self.states)),
             ]
             return _loop(loop, fields, rows, width, *more)
+
+    @contextmanager
+    def _started(self, stepping: bool, values: Mapping[str, float]) -> Iterator[Any]:
+        kind = "CoSimulation" if stepping else "ModelExchange"
+        fmu = instantiate_fmu(str(self.folder), self.description, kind, logger=lambda *_: None)
+        try:
+            fmu.setReal([self.references[name] for name in values], list(values.values()))
+            fmu.setupExperiment(startTime=0)
+            fmu.enterInitializationMode()
+            fmu.exitInitializationMode()
+            if not stepping:
+                fmu.newDiscreteStates()
+                fmu.enterContinuousTimeMode()
+            yield fmu
+        finally:
+            fmu.freeInstance()
 
 
 class Mujoco:

@@ -51,9 +51,10 @@ Results = tuple[list[Ratio], list[Table | str]]
 """Rows for the summary, and the tables and sentences of the benchmark's own section."""
 
 
-def summary(ratios: Sequence[Ratio]) -> Table:
+def summary(ratios: Sequence[Ratio], older: Sequence[list[str]] = ()) -> Table:
+    """An older row stays unless a ratio for the same work takes its place."""
     head = ["Work", "Ours", "Peer", "Theirs", "Times faster", "Goal"]
-    return Table(head, [ratio.cells() for ratio in ratios])
+    return Table(head, list({row[0]: row for row in [*older, *map(Ratio.cells, ratios)]}.values()))
 
 
 def digits(number: float, count: int = 3) -> str:
@@ -70,12 +71,14 @@ def exponent(sizes: Sequence[float], values: Sequence[float]) -> str:
     return f"{np.polyfit(np.log(sizes), np.log(values), 1)[0]:.2f}"
 
 
-def block(page: Path, name: str) -> str:
-    """The text between the page's `<!-- name -->` and the next `<!-- end -->`."""
-    return _find(page.read_text(encoding="utf-8"), name)[1].strip()
+def rows(page: Path, name: str) -> list[list[str]]:
+    """Of the table in a block of the page."""
+    lines = _find(page.read_text(encoding="utf-8"), name)[1].strip().splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[2:]]
 
 
 def replace_block(page: Path, name: str, content: str) -> None:
+    """A block is the text between `<!-- name -->` and the next `<!-- end -->`."""
     text = page.read_text(encoding="utf-8")
     start, end = _find(text, name).span(1)
     page.write_text(f"{text[:start]}\n\n{content}\n\n{text[end:]}", encoding="utf-8")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 from scipy.spatial.transform import Rotation
-from support.mechanisms import GRAVITY, Link
 
 from benchmarks.chains import chain, links, mujoco_xml
 from benchmarks.host import Fmu, Mujoco, Timed
 from benchmarks.results import Ratio, Results, Table, agree, duration
+from support.mechanisms import GRAVITY, Link
 
 POINTS, ROUNDS = 200, 40
 CASES = [("7 joints", 7, False, 4), ("30 joints", 30, False, 2.5)]

@@ -1,19 +1,16 @@
 """Holding torques, A and B of a 7-joint arm at 10,000 poses: `sweep` beside a Pinocchio loop.
 
-    python benchmarks/sweep.py [POINTS_PER_AXIS]
-
 With every joint held there is nothing to search for, which is the job that Pinocchio's derivatives
 do too. With the last joint hanging free, each point needs an equilibrium; Pinocchio has no solver
 for that, so a loop over our own `equilibrium` and `linearize` stands beside it.
 """
 
-import os
-import sys
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -21,9 +18,10 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
+from benchmarks.results import Ratio, Results, Table, agree, digits
 from fmu_builder import Model, Sweep, System, assemble, equilibrium, linearize, load_urdf, sweep
 
-JOINTS = 7
+JOINTS, SIDE = 7, 100
 POSE = {f"j{i}.q": 0.1 * i for i in range(JOINTS) if i not in (1, 3)}
 HELD = {"at": POSE, "solve_for": "all"}
 HANGING = {
@@ -74,40 +72,44 @@ def on_two_processes(model: Model, grid: dict[str, np.ndarray]) -> Sweep:
         return sweep(model, grid, pool, **HANGING)
 
 
-def timed(label: str, points: int, work: Callable[[], Any]) -> Any:
-    wall, cpu = time.perf_counter(), sum(os.times()[:4])
-    result = work()
-    wall, cpu = time.perf_counter() - wall, sum(os.times()[:4]) - cpu
-    print(f"{label:42}{points / wall:7.0f} points/s {points / cpu:7.0f} points per CPU second")
-    return result
-
-
-def main(count: int) -> None:
+def sweeps() -> Results:
+    """Gain schedules of a 7-joint arm."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "arm.urdf").write_text(arm_urdf())
         model = load_urdf(Path(folder, "arm.urdf"))
-    grid, points, system = grid_of(count), count**2, assemble(model)
+    system, rows = assemble(model), []
 
-    print(f"{points} points. The times of sweep include assembly and the start of any workers.")
-    held = timed("All held: sweep", points, lambda: sweep(model, grid, **HELD))
-    theirs = timed("All held: Pinocchio in a Python loop", points, lambda: with_pinocchio(grid))
-    ours = np.concatenate([held.A, held.B], axis=-1)[..., JOINTS:, :].reshape(theirs.shape)
-    print(f"  Largest gap in A and B: {np.abs(ours - theirs).max():.1e}")
+    def timed(joints: str, method: str, side: int, work: Callable[..., Any]) -> tuple[float, Any]:
+        start = time.perf_counter()
+        result = work(grid_of(side))
+        seconds = time.perf_counter() - start
+        rows.append([joints, method, f"{side**2:,}", digits(side**2 / seconds)])
+        return seconds, result
 
-    alone = timed("One free: sweep", points, lambda: sweep(model, grid, **HANGING))
-    shared = timed(
-        "One free: sweep on two processes", points, lambda: on_two_processes(model, grid)
-    )
-    print(f"  Largest gap in A: {np.abs(alone.A - shared.A).max():.1e}")
-    timed("One free: one by one, 400 points", 400, lambda: one_by_one(system, grid_of(20)))
+    ours, held = timed("All held", "`sweep`", SIDE, lambda grid: sweep(model, grid, **HELD))
+    theirs, expected = timed("All held", "Pinocchio in a Python loop", SIDE, with_pinocchio)
+    lower = np.concatenate([held.A, held.B], axis=-1)[..., JOINTS:, :]
+    gap = agree("The swept A and B", lower.reshape(expected.shape), expected, 1e-9)
 
-    for side in (count // 2, count, 2 * count):
+    free, side = "The last hangs free", SIDE // 2
+    _, alone = timed(free, "`sweep`", side, lambda grid: sweep(model, grid, **HANGING))
+    _, shared = timed(free, "`sweep` on two processes", side, partial(on_two_processes, model))
+    agree("A on two processes", shared.A, alone.A, 1e-9)
+    timed(free, "`equilibrium` and `linearize`, one by one", 10, partial(one_by_one, system))
+
+    return [Ratio("A and B at 10,000 poses, from Python", ours, "Pinocchio", theirs)], [
+        Table(["Joints", "Method", "Points", "Points a second"], rows),
+        f"A and B agree with Pinocchio's to {gap:.0e}.",
+        memory(system),
+    ]
+
+
+def memory(system: System) -> Table:
+    rows = []
+    for side in (SIDE // 2, SIDE, 2 * SIDE):
         tracemalloc.start()
-        kept = sum(a.nbytes for a in sweep(system, grid_of(side), **HELD).arrays.values()) / 1e6
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        kept = sum(array.nbytes for array in sweep(system, grid_of(side), **HELD).arrays.values())
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(f"{side**2:6} points: {kept:5.1f} MB of results, {peak:5.1f} MB at the peak")
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 100)
+        rows.append([f"{side**2:,}", *(f"{digits(size / 1e6)} MB" for size in (kept, peak))])
+    return Table(["Points", "Results", "Peak of Python's and NumPy's allocations"], rows)

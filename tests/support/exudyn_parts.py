@@ -1,5 +1,6 @@
 """Building and running planar mechanisms in Exudyn."""
 
+# ruff: noqa: E402
 import sys
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,11 +10,14 @@ import numpy as np
 
 sys.exudynFast = True  # Its build without range checks and with AVX2. It is chosen at import.
 
-import exudyn as exu  # noqa: E402
-from exudyn import itemInterface as item  # noqa: E402
-from exudyn import rigidBodyUtilities as rigid  # noqa: E402, F401
-from exudyn.advancedUtilities import CreateSymbolicUserFunction  # noqa: E402
+import exudyn as exu
+from exudyn import (
+    itemInterface as item,
+    rigidBodyUtilities as rigid,  # noqa: F401
+)
+from exudyn.advancedUtilities import CreateSymbolicUserFunction
 
+exu.config.printToConsole = False
 # Exudyn evaluates these itself, so that no step calls back into Python.
 symbolic = exu.symbolic
 
@@ -28,6 +32,16 @@ class Solver:
     """Whether Newton's tolerance is for its increments or for the residual."""
     fresh_jacobians: bool = False
     """One at each step, or only when Newton is slow."""
+
+    @property
+    def implicit(self):
+        return self.method in ("GeneralizedAlpha", "TrapezoidalIndex2")
+
+    def __str__(self):
+        radius = f" {self.spectral_radius}" if self.method == "GeneralizedAlpha" else ""
+        newton = f", Newton's {'increment' if self.on_increments else 'residual'} to "
+        newton += f"{self.newton_tolerance:g}" + ", a Jacobian a step" * self.fresh_jacobians
+        return f"{self.method}{radius}, {self.linear}" + newton * self.implicit
 
 
 class Simulation:
@@ -54,6 +68,9 @@ class Simulation:
         stepping.adaptiveStep = stepping.automaticStepSize = False
         stepping.explicit.computeEndOfStepAccelerations = False
         stepping.generalizedAlpha.spectralRadius = solver.spectral_radius
+        trapezoidal = solver.method == "TrapezoidalIndex2"
+        stepping.generalizedAlpha.useNewmark = trapezoidal
+        stepping.generalizedAlpha.useIndex2Constraints = trapezoidal
         stepping.newton.useModifiedNewton = True
         stepping.newton.modifiedNewtonJacUpdatePerStep = solver.fresh_jacobians
         stepping.newton.residualMode = int(solver.on_increments)
@@ -62,13 +79,19 @@ class Simulation:
             self.system.Assemble()
         return settings
 
+    def solve(self, settings):
+        """Whether it reached the end. Unlike SolveDynamic, this is one call into C++."""
+        implicit = Solver(settings.timeIntegration.solverType.name).implicit
+        solver = exu.MainSolverImplicitSecondOrder() if implicit else exu.MainSolverExplicit()
+        return solver.SolveSystem(self.system, settings)
+
     def readings(self):
         """A row for each sample after the start."""
         stored = [self.system.GetSensorStoredData(sensor)[1:, 1:] for sensor in self.sensors]
         return np.column_stack(self.reading(*stored))
 
     def run(self, steps, samples):
-        self.system.SolveDynamic(self.settings(Solver(), steps, samples))
+        assert self.solve(self.settings(Solver(), steps, samples))
         return self.readings()
 
     def watch(self, *nodes):
