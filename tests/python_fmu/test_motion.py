@@ -132,6 +132,12 @@ def test_an_input_in_a_constraint_follows_its_rate():
     run = history(fmu, {height: 0.1, rate: 0.5, acceleration: -0.2}, 0.25, 4)
     time = np.linspace(0, 1, 5)
     assert np.sin(run["hinge.q"]) == pytest.approx(0.1 + 0.5 * time - 0.1 * time**2, abs=1e-11)
+    with fmu.instance() as instance:
+        started(instance).step(0.1)
+        for value in 0.1, 0.2:
+            instance.set({height: value})
+            instance.step(0.1)
+        assert sum("still zero" in message for message in instance.messages) == 1
     assert "'lift' cannot be kept" in failure(fmu, {rate: 1.0, "solver.tolerance": 1e-4}, 2)
 
 
@@ -184,3 +190,19 @@ def test_dry_friction_that_chatters_says_so():
     model.add(fb.Force("rub", block, (sp.Piecewise((-2, rail.v > 0), (2, True)), 0, 0)))
     message = failure(in_python(model), step=1.0)
     assert "t = 0.5" in message and "on and off" in message
+
+
+def test_a_start_written_with_its_default_is_held_unless_all_are_written():
+    model = fb.Model("differential")
+    mass, names = model.parameter("mass", 1.0), ["left", "right", "beam"]
+    left, right, beam = (
+        model.add(fb.Prismatic(name, model.ground, model.add(fb.RigidBody(name, mass))))
+        for name in names
+    )
+    model.add(fb.Constraint("mean", left.q + right.q - 2 * beam.q))
+    fmu = in_python(model)
+    defaults = {name: float(v.start) for name, v in fmu.variables.items() if v.start is not None}
+    for values, expected in ({"right.v_start": 0.0}, [1, 0, 0.5]), (defaults, [1, -0.2, 0.4]):
+        with fmu.instance() as instance:
+            instance.start(values | {"left.v_start": 1.0})
+            assert instance.get([f"{name}.v" for name in names]) == pytest.approx(expected)

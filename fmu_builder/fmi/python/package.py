@@ -126,7 +126,10 @@ def _contents(description: Description, model: Mechanism | LinearModel) -> Conte
                 entry,
             )
     settings = description.settings
-    return Contents(variables, float(settings.tolerance), METHODS.index(settings.method), model)
+    inputs = {v.name: description.reference(v.slot) for v in description.of_role(Role.INPUT)}
+    pairs = [[inputs[name], inputs[rate]] for name, rate in description.rate_inputs.items()]
+    method = METHODS.index(settings.method)
+    return Contents(variables, pairs, float(settings.tolerance), method, model)
 
 
 def _runtime() -> dict[str, bytes]:

@@ -39,6 +39,8 @@ class Mechanism(Record):
     """Each coordinate's position, then each one's rate."""
     given: np.ndarray
     """The starts that the model fixes."""
+    internal: np.ndarray
+    """The starts that are no variables."""
     nominals: np.ndarray
     """A typical size of each state (q, v)."""
     row_scales: np.ndarray
@@ -95,6 +97,8 @@ class LinearModel(Record):
 class Contents(Record):
     variables: list[tuple[str, str, int] | None]
     """By value reference: the name, the array that holds the value, and the place in that."""
+    rate_inputs: list[list[int]]
+    """The value references of an input, and of the input that is its time derivative."""
     tolerance: float
     method: int
     model: Mechanism | LinearModel

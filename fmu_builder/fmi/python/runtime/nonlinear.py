@@ -34,6 +34,8 @@ class Motion(Record):
     modes: list[float]
     warned: list[int]
     known_ranks: list[int]
+    written: np.ndarray
+    """For each parameter, and then each start value."""
     time: float = 0.0
     last_event: float = -math.inf
     quick_events: int = 0
@@ -53,7 +55,10 @@ class Nonlinear:
         defaults = model.parameters, model.starts, model.inputs, model.inputs
         parameters, starts, inputs, present = map(np.array, defaults)
         x, modes = np.zeros(len(model.nominals)), [0.0] * len(model.switches)
-        self.restore(Motion(stride, parameters, starts, inputs, present, x, modes, [], [0, 0]))
+        written = np.zeros(len(parameters) + len(starts), dtype=bool)
+        self.restore(
+            Motion(stride, parameters, starts, inputs, present, x, modes, [], [0, 0], written)
+        )
 
     def restore(self, memory: Motion) -> None:
         self.memory = memory
@@ -73,13 +78,16 @@ class Nonlinear:
         s = self.memory
         if array == "input":
             s.inputs[index] = value
+        elif not s.moved:
+            s.written[index + (len(s.parameters) if array == "start" else 0)] = True
+            s.start_due = True
         values = {"parameter": s.parameters, "start": s.starts, "input": s.present_inputs}[array]
         if values[index] == value:
             return
         values[index] = value
         s.parameters_changed |= array == "parameter"
         s.inputs_changed |= array == "input"
-        s.start_due |= not (s.initialized if array == "input" else s.moved)
+        s.start_due |= not s.initialized
 
     def get(self, array: str) -> np.ndarray:
         s = self.memory
@@ -169,10 +177,17 @@ class Nonlinear:
             self._handle_events()
         s.start_due = s.parameters_changed = False
 
+    def _held(self) -> np.ndarray:
+        """Some importers write every value, changed or not. From them, a default is no choice."""
+        s, model = self.memory, self._model
+        parameters, starts = np.split(s.written, [len(s.parameters)])
+        selective = not (parameters.all() and (starts | model.internal).all())
+        return np.asarray((s.starts != model.starts) | (starts & selective))
+
     def _start(self) -> None:
         s, model = self.memory, self._model
         s.known_ranks, s.modes = [0, 0], [0.0] * len(model.switches)
-        start = Start(model, self._routines, s.parameters, s.starts)
+        start = Start(model, self._routines, s.parameters, s.starts, self._held())
         for attempt in range(len(model.switches) + 2):
             if attempt:
                 start.make_consistent(self._point(s.time, s.x), self._warn)

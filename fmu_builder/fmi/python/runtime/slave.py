@@ -101,6 +101,9 @@ class Fmi2Slave:
         self.instance_name = instance_name
         self.log_queue: list[_Message] = []
         contents = self._contents = _contents()
+        self._watched: dict[tuple[int, ...], float | None] = dict.fromkeys(
+            map(tuple, contents.rate_inputs)
+        )
         self._session = Session([contents.tolerance, 0.0, float(contents.method)])
         shared = (
             routines_of(self.equations),
@@ -156,6 +159,7 @@ class Fmi2Slave:
                 f"The step starts at {start:.12g} s, but the FMU is at {now:.12g} s. To go back "
                 "in time, restore a saved state."
             )
+        self._watch_rate_inputs()
         self._session.phase = "failed"
         self._backend.step(start + size)
         self._session.phase = "stepping"
@@ -163,6 +167,22 @@ class Fmi2Slave:
 
     def terminate(self) -> None:
         self._session.phase = "terminated"
+
+    def _watch_rate_inputs(self) -> None:
+        """An input that moves while its rate has only ever been zero has that port unconnected."""
+        for pair, first in list(self._watched.items()):
+            (name, _, index), (rate_name, _, rate_index) = map(self._variable, pair)
+            value, rate = self._backend.get("input")[[index, rate_index]]
+            if not rate and first in (None, value):
+                self._watched[pair] = value
+                continue
+            del self._watched[pair]
+            if not rate:
+                self._warn(
+                    f"By t = {self._backend.memory.time:g} s the input '{name}' has changed, but "
+                    f"'{rate_name}' is still zero, so the forces of that motion are missing. Give "
+                    "it the time derivative."
+                )
 
     def _require(self, phase: str, rule: str) -> None:
         if self._session.phase == "failed":

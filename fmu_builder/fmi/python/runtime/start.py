@@ -21,7 +21,7 @@ def with_parameters(routines: Mapping[str, Routine], parameters: np.ndarray) -> 
 
 
 class Start:
-    """Start values that were set stay. The others move as little as the constraints allow."""
+    """Start values that are held stay. The others move as little as the constraints allow."""
 
     def __init__(
         self,
@@ -29,9 +29,10 @@ class Start:
         routines: Mapping[str, Routine],
         parameters: np.ndarray,
         starts: np.ndarray,
+        held: np.ndarray,
     ) -> None:
         self._model, self._routines, self._parameters = model, routines, parameters
-        self._held = starts != model.starts
+        self._held = held
         self._scales = np.tile(model.nominals[model.positions :], 2)
         self._is_rate = np.arange(len(starts)) >= len(starts) // 2
         before, self._base = (
