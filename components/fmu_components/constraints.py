@@ -11,7 +11,7 @@ from fmu_components.component import Component, Quantity
 from fmu_components.errors import ModelError
 from fmu_components.frames import Frame, checked_frame
 from fmu_components.joint import Joint
-from fmu_components.placement import Y
+from fmu_components.placement import Shift, Y
 from fmu_components.values import Scalar, Vector, scalar, squared_length
 
 
@@ -124,7 +124,8 @@ class RollingWheel(Restraint):
 
     The wheel is centred on the frame `wheel`, with its axle along `axis` in that frame. The plane
     passes through the origin of `surface` (the ground, unless given). Its `normal`, in the
-    surface's axes, points toward the wheel; on the ground it defaults to the opposite of gravity.
+    surface's axes, points toward the wheel; on ground that is not turned, it defaults to the
+    opposite of gravity.
     """
 
     def __init__(
@@ -145,9 +146,10 @@ class RollingWheel(Restraint):
 
     def conditions(self, model: Any) -> list[Condition]:
         surface = self.surface or model.ground
+        level = all(isinstance(move, Shift) for move in surface.placement.moves)
         if self.normal is not None:
             up = surface.rotation * _normalized(self.normal)
-        elif surface.body is model.ground and not all(g.is_zero for g in model.gravity):
+        elif surface.body is model.ground and level and not all(g.is_zero for g in model.gravity):
             up = -_normalized(model.gravity)
         else:
             raise ModelError(f"{self!r} cannot tell which way is up. Give it a normal.")

@@ -65,7 +65,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
     if nearest:
         return f"Did you mean {folded[nearest[0]]!r}?"
-    return f"The choices are {listing(choices)}." if choices else "There are none."
+    return f"The choices are {listing(choices, 12)}." if choices else "There are none."
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

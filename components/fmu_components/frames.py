@@ -48,6 +48,16 @@ class Frame:
         return Quantity.matrix(self, "angular_velocity")
 
     @cached_property
+    def acceleration(self) -> sp.ImmutableMatrix:
+        """Of the origin, in m/s² and ground axes. For outputs only."""
+        return Quantity.matrix(self, "acceleration")
+
+    @cached_property
+    def angular_acceleration(self) -> sp.ImmutableMatrix:
+        """In rad/s² and ground axes. For outputs only."""
+        return Quantity.matrix(self, "angular_acceleration")
+
+    @cached_property
     def rotation(self) -> sp.ImmutableMatrix:
         """R_WF: its columns are the frame's axes, in ground axes."""
         return Quantity.matrix(self, "rotation", columns=3)

@@ -107,8 +107,16 @@ class Joint(Component):
         """What must be added to `effort` to follow `motion`: one for each coordinate."""
         if all(freedom.motion is None for freedom in self.freedoms):
             raise ModelError(f"{self!r} has no motion, so no effort drives it. Give it a motion.")
-        efforts = tuple(Quantity.of(self, "driving_effort", i) for i in range(self._count))
-        return efforts[0] if self._count == 1 else efforts
+        return self._quantities("driving_effort")
+
+    @cached_property
+    def acceleration(self) -> Any:
+        """The derivative of `v`. For outputs only."""
+        return self._quantities("acceleration")
+
+    def _quantities(self, aspect: str) -> Any:
+        symbols = tuple(Quantity.of(self, aspect, index) for index in range(self._count))
+        return symbols[0] if self._count == 1 else symbols
 
     def _each(self, value: Scalar, what: str, missing: Scalar = None) -> tuple[Any, ...]:
         subject = f"The {what} of {self!r}"

@@ -100,7 +100,7 @@ class Planar(Joint):
         self.axis = self.direction(axis, "axis")
 
     def placement(self, *q: sp.Symbol) -> Placement:
-        sizes = [abs(entry) if entry.is_number else sp.oo for entry in self.axis]
+        sizes = [abs(entry) if entry.is_number else 1e-9 for entry in self.axis]
         nearest = max(reversed(range(3)), key=sizes.__getitem__)
         normal = sp.Matrix(self.axis)
         second = normal.cross(sp.eye(3)[:, (nearest + 1) % 3])

@@ -14,7 +14,7 @@ from fmu_builder.assembly.exact import ExactReader
 from fmu_builder.graph.elimination import solve
 from fmu_builder.graph.polynomials import Polynomial
 from fmu_builder.progress import announce
-from fmu_components.errors import LinearizationError
+from fmu_components.errors import ClosedFormError, LinearizationError
 
 
 def exact_reduction(reader: ExactReader, partition: Partition) -> Reduction:
@@ -22,6 +22,9 @@ def exact_reduction(reader: ExactReader, partition: Partition) -> Reduction:
 
     @cache
     def block(rows: str, columns: str) -> np.ndarray:
+        if (rows, columns) == ("position_constraints", "q") and not equations.has_attitude:
+            # The same where φ = 0, and free of the denominators of the closure angles.
+            return block("velocity_constraints", "v")[: equations.holonomic]
         entries = reader.polynomials(getattr(equations, rows), by=getattr(equations, columns))
         return _without_rounding(entries) if (rows, columns) == ("residual", "a") else entries
 
@@ -80,6 +83,9 @@ class ClosedForm:
 
     @cached_property
     def mass(self) -> sp.Matrix:
+        # Tᵀ M T alone is far less work than all four matrices, and is usually M.
+        if not (self._numbers.dropped.size or self._equilibrium.system.equations.has_attitude):
+            return self._read("second_order", lambda r: r.mass)
         return self._read("second_order", lambda r: r.second_order()[0])
 
     @cached_property

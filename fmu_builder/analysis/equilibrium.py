@@ -12,7 +12,7 @@ from fmu_builder.assembly.numeric import Numeric, State
 from fmu_builder.assembly.system import System, as_system, assemble
 from fmu_builder.linear.point import OperatingPoint
 from fmu_builder.progress import announce
-from fmu_components.errors import EquilibriumError, ModelError, unknown_name
+from fmu_components.errors import EquilibriumError, ModelError, listing, unknown_name, warn
 from fmu_components.model import Model, by_name, input_names
 from fmu_components.values import number
 
@@ -52,7 +52,14 @@ def equilibrium(
     `time` is 0 unless one of the two gives it.
     """
     system = as_system(model, parameters)
-    return solve_request(system, merged_request(system, at, guess, solve_for, time))
+    request = merged_request(system, at, guess, solve_for, time)
+    point = solve_request(system, request)
+    lost = [n for n in system.rates if request.guess.get(n, 0) != 0 and point.get(n) == 0]
+    if lost and not isinstance(guess, OperatingPoint):
+        warn(
+            f"Rates are not solved for, so the guess of {listing(lost)} is unused. Hold it in `at`."
+        )
+    return point
 
 
 def solve_request(system: System, request: Request) -> Equilibrium:

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 
 from fmu_builder.analysis.partition import Partition, choose_partition
-from fmu_builder.analysis.persistence import force_scales
 from fmu_builder.assembly.numeric import State
 from fmu_builder.assembly.system import System
 from fmu_builder.numerics.rank import null_space
@@ -72,7 +71,13 @@ def warn_of_jumps(system: System, survey: list[State], reference: Callable[[floa
                     "model misses that impulse, and is wrong after it. Round the motion's corner."
                 )
         forces = jump[numeric.rows.residual]
-        if not numeric.timed[index] and np.any(forces > 1e-4 * force_scales(numeric)):
+        sizes = (
+            np.abs(numeric.jacobian(before, numeric.columns.a))[numeric.rows.residual]
+            @ numeric.scales
+        )
+        if not numeric.timed[index] and np.any(
+            forces > 1e-4 * (numeric.force_scales + 1e-2 * sizes)
+        ):
             warn(
                 f"A force jumps at t = {after.time:.4g} s, where {condition} switches. The linear "
                 "model misses how deviations shift that instant, and is wrong after it. Smooth the "

@@ -81,24 +81,39 @@ class Linearization:
         if self.massless or not is_moving(self.numeric, self.state):
             return
         none_kept = np.zeros(len(self.numeric.scales), dtype=bool)
-        if self.differs_at(ahead(self.manifold, self.state, STRIDES[1], none_kept)):
+        later = ahead(self.manifold, self.state, STRIDES[1], none_kept)
+        here, there = self.reduction, self._reduction(later)
+        try:
+            rows = there.first_order[here.kept]
+        except np.linalg.LinAlgError:
+            rows = np.nan * here.first_order[here.kept]
+        if self._differ(here.first_order[here.kept], rows, self._scales[here.kept]).any():
             warn(
                 f"The linear model of {name!r} changes along this steady motion, so A holds at "
                 "this instant only. Leave the turning positions out of `states`, or use "
                 "linearize_along."
             )
+            return
+        numeric, drift, elapsed = self.numeric, self._drift(), later.time - self.state.time
+        now, then = (numeric.stack(state)[numeric.rows.outputs] for state in (self.state, later))
+        moved = np.array([drift.get(signal.name, 0.0) for signal in numeric.outputs]) * elapsed
+        sizes = np.abs(now) + np.abs(moved) + 1e-3 * min(1.0, numeric.length)
+        changing = self._differ(here.observed, there.observed, sizes)
+        changing |= np.abs(then - now - moved) > 1e-6 * sizes
+        if names := [numeric.outputs[i].name for i in self.outputs if changing[i]]:
+            warn(
+                f"The outputs {listing(names)} of {name!r} do not change evenly along this steady "
+                "motion, so the linear model gives them near this instant only. Declare outputs "
+                "that are relative to the motion, or use linearize_along."
+            )
 
-    def differs_at(self, state: State) -> bool:
-        """Whether the states' rows of A and B are different at another state."""
-        kept = self.reduction.kept
-        try:
-            there = self._reduction(state).first_order[kept]
-        except np.linalg.LinAlgError:
-            return True
-        here, inputs = self.reduction.first_order[kept], self.reduction.u
-        scales = np.concatenate([self._scales, np.ones(len(inputs))]) / self._scales[kept, None]
+    def _differ(self, here: np.ndarray, there: np.ndarray, row_scales: np.ndarray) -> np.ndarray:
+        """For each row of two matrices on the independent coordinates and the inputs."""
+        scales = (
+            np.concatenate([self._scales, np.ones(len(self.reduction.u))]) / row_scales[:, None]
+        )
         sizes = np.abs(here * scales).max(axis=1, keepdims=True, initial=0.0)
-        return not np.all(np.abs((there - here) * scales) <= 1e-6 * sizes + 1e-9)
+        return ~np.all(np.abs((there - here) * scales) <= 1e-6 * sizes + 1e-9, axis=1)
 
     def _reduction(self, state: State) -> Reduction:
         return Reduction(

@@ -18,11 +18,11 @@ import sympy as sp
 from fmu_builder.analysis.equilibrium import Equilibrium, evaluated
 from fmu_builder.analysis.steady import SteadySolver
 from fmu_builder.assembly.exact import ExactReader, own_symbols
-from fmu_builder.assembly.numeric import State, stacked
+from fmu_builder.assembly.numeric import stacked
 from fmu_builder.graph.elimination import solve
 from fmu_builder.graph.numbers import exactly, recognised
 from fmu_builder.graph.polynomials import Polynomial, monomial_of
-from fmu_builder.numerics.rank import null_space, pivot_columns, smallest_solution
+from fmu_builder.numerics.rank import null_space, pivot_columns
 from fmu_components.errors import ClosedFormError, FmuBuilderError
 
 _SOLVED_TO = 1e-11
@@ -34,7 +34,7 @@ class ExactPoint:
     def __init__(self, point: Equilibrium) -> None:
         self._point, self._numeric = point, point.system.numeric
         system, steady = point.system, point.steady
-        self._state = self._with_basic_multipliers(steady.state)
+        self._state = steady.state
         self._names = [sp.Symbol(f"op.{name}") for name in own_symbols(system.exact)]
         x = [recognised(float(value), _SOLVED_TO) for value in self._state.x]
         held = {name: exactly(value) for name, value in point.request.at.items()}
@@ -84,7 +84,7 @@ class ExactPoint:
                 other = point.system.with_parameters(shaken)
                 guess = replace(point.steady.state, p=other.parameter_values)
                 steady = solver.solve(guess, evaluated(other, point.request.at))
-                here, there = self._state.x, self._with_basic_multipliers(steady.state).x
+                here, there = self._state.x, steady.state.x
                 # Rounding is relative to the unknown itself, or to what a residual would move.
                 noise = 1e-10 * np.abs(here[unknowns]) + 2e-15 * steady.scales
                 return unknowns[np.abs(there - here)[unknowns] > noise].tolist()
@@ -94,18 +94,6 @@ class ExactPoint:
             for i in unknowns
             if i >= len(self._numeric.scales) or not _is_plain(self._state.x[i])
         ]
-
-    def _with_basic_multipliers(self, state: State) -> State:
-        """Redundant rows carry no force: unlike the smallest multipliers, that has a tidy form."""
-        manifold, columns = self._point.system.manifold, self._numeric.columns.multipliers
-        if not columns.size:
-            return state
-        carrying = pivot_columns(manifold.jacobian(self._point.steady.state).T)
-        matrix, basic = manifold.jacobian(state).T, np.zeros(len(columns))
-        force = matrix @ (state.x[columns] * manifold.row_scales)
-        basic[carrying] = smallest_solution(matrix[:, carrying], force)
-        basic[np.abs(basic) < 1e-13 * np.abs(basic).max()] = 0.0
-        return state.changed(columns, basic / manifold.row_scales)
 
     def _solve(self) -> None:
         with suppress(ClosedFormError):  # What is still open by then keeps its name.

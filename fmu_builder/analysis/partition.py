@@ -7,11 +7,10 @@ import numpy as np
 
 from fmu_builder.assembly.manifold import Manifold
 from fmu_builder.assembly.numeric import State
-from fmu_builder.numerics.rank import NEGLIGIBLE, null_space, pivot_columns
+from fmu_builder.numerics.rank import null_space, pivot_columns
 from fmu_components.errors import LinearizationError, listing, unknown_name
 
 _ILL_CONDITIONED = 1e-7
-_NEARLY_SINGULAR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,8 @@ def choose_partition(
         raise LinearizationError(
             "The constraints have no finite derivative at this point. Move it."
         )
-    _check_rank_is_clear(manifold, matrix)
+    if complaint := manifold.singularity(state):
+        raise LinearizationError(complaint)
     holonomic = matrix[: len(numeric.rows.position_constraints)]
     positions, rates = (None, None) if states is None else _requested(manifold, states)
     preference = np.ones(len(numeric.scales))
@@ -50,8 +50,6 @@ def choose_partition(
     first = _split(manifold, holonomic, positions, preference, "position")
     preference = np.where(np.isin(numeric.columns.q, first.dependent), 1e5, 1.0)
     second = _split(manifold, matrix, rates, preference * manifold.rolling_preference, "rate")
-    if len(second.rows) < len(matrix):
-        _check_regular(manifold, state, matrix)
     return Partition(first, second)
 
 
@@ -94,49 +92,9 @@ def _split(
             f"them or tie them together. Choose independent ones, such as {listing(choice, 12)}."
         )
     if any(numeric.coordinates[index].internal for index in others):
-        raise _singular(manifold, null_space(matrix.T))
+        raise LinearizationError(manifold.lost_rank(null_space(matrix.T)))
     kept = others if wanted is None else wanted
     rows = pivot_columns(matrix[:, dependent].T, tolerance=0.0)
     return Split(
         kept + [i for i in others if i not in kept], len(kept), sorted(dependent), sorted(rows)
-    )
-
-
-def _check_rank_is_clear(manifold: Manifold, matrix: np.ndarray) -> None:
-    """Next to a singular position, the error in K grows with the inverse square of the distance."""
-    rows, values, _ = np.linalg.svd(matrix, full_matrices=False)
-    doubtful = (values > NEGLIGIBLE) & (values < _NEARLY_SINGULAR)
-    if doubtful.any():
-        raise _singular(manifold, rows[:, doubtful])
-
-
-def _check_regular(manifold: Manifold, state: State, matrix: np.ndarray) -> None:
-    """A redundant row must stay redundant nearby: μᵀ ∂(G t)/∂q t₂ = 0 for all tangents t, t₂."""
-    numeric = manifold.numeric
-    columns, tangents, idle = numeric.columns, null_space(matrix), null_space(matrix.T)
-    if not tangents.size:
-        return
-    rates = (
-        tangents @ np.random.default_rng(2).uniform(0.5, 1.0, tangents.shape[1]) * numeric.scales
-    )
-    here, moving = (
-        numeric.jacobian(state.changed(columns.v, state.x[columns.v] + extra), columns.q)
-        for extra in (0.0, rates)
-    )
-    bend = (moving - here)[numeric.rows.velocity_constraints] * numeric.scales
-    opening = idle.T @ (bend / manifold.row_scales[:, None]) @ tangents
-    if np.abs(opening).max() > 1e-6:
-        raise _singular(manifold, idle @ opening)
-
-
-def _singular(manifold: Manifold, weights: np.ndarray) -> LinearizationError:
-    shares = np.abs(weights).max(axis=1, initial=0.0)
-    rows = [
-        manifold.numeric.constraint_rows[i] for i in np.flatnonzero(shares >= 0.01 * shares.max())
-    ]
-    names = dict.fromkeys(name for row in rows for name in row.loop or (row.owner,))
-    return LinearizationError(
-        f"The operating point is singular: the constraints of {listing(names, 12)} lose rank "
-        "there, as at a dead centre where branches of the motion meet, so no linear model "
-        "exists. Move the point with `at` or `guess`."
     )

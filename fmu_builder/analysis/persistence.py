@@ -13,12 +13,6 @@ STRIDES = (0.0731, 0.2917)
 """How far ahead to look: in s, or in rad of the fastest coordinate if that is sooner."""
 
 
-def force_scales(numeric: Numeric) -> np.ndarray:
-    """A floor for the size of each generalized force, well above the rounding in it."""
-    energy = numeric.total_mass * numeric.length * (numeric.length + 10.0)
-    return np.asarray(1e-3 * energy / numeric.scales)
-
-
 def is_moving(numeric: Numeric, state: State) -> bool:
     driven = [numeric.places[signal.name] for signal in numeric.inputs if signal.derivative_of]
     return numeric.uses_time or bool(state.x[numeric.columns.v].any() or state.x[driven].any())
@@ -74,7 +68,7 @@ def check_stays_steady(manifold: Manifold, state: State, kept: np.ndarray) -> No
     sizes = np.abs(numeric.jacobian(state, np.concatenate([columns.q, columns.a]))[rows.residual])
     stiffness, inertia = (sizes[:, part] @ scales for part in (columns.q, columns.v))
     squared_rate = 1 + np.square(state.x[columns.v] / scales).max(initial=0.0)
-    allowed = 1e-8 * (inertia * squared_rate + force_scales(numeric)) + 1e-11 * stiffness
+    allowed = 1e-8 * (inertia * squared_rate + numeric.force_scales) + 1e-11 * stiffness
     # Rolling carries cyclic positions round in a steady turn, with accelerations that turn too.
     rolls = len(rows.position_constraints) < len(rows.velocity_constraints)
     watched = ~numeric.mask("internal") & (not rolls)
@@ -89,8 +83,8 @@ def check_stays_steady(manifold: Manifold, state: State, kept: np.ndarray) -> No
             owners = {numeric.coordinates[i].owner: None for i in np.flatnonzero(unsteady)}
             raise EquilibriumError(
                 f"The motion does not stay steady: {later.time - state.time:.3g} s on, "
-                f"{listing(owners)} would accelerate. Hold the mechanism still, choose another "
-                "`time`, or use linearize_along for a motion that changes."
+                f"{listing(owners)} would accelerate. Name every rate that is not zero in `at`, "
+                "choose another `time`, or use linearize_along for a motion that changes."
             )
 
 

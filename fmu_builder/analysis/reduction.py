@@ -6,7 +6,7 @@ of a closed form, so it only adds, multiplies and calls `solve`.
 With the independent positions s and rates w, everything is a matrix on X = (δs, δw, δu, δw').
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +14,8 @@ import numpy as np
 
 from fmu_builder.analysis.partition import Partition
 from fmu_builder.assembly.numeric import Numeric, State
+
+_PARTS = ("u", "q", "v", "a")
 
 Solve = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Block = Callable[[str, str], np.ndarray]
@@ -41,24 +43,35 @@ class Reduction:
         self.width = int(ends[-1])
         self._count = len(positions.independent) + len(positions.dependent)
         self._changes: dict[str, np.ndarray] = {"u": self._selection(self.inputs, None, self.u)}
-        for name, split, own, equations in (
-            ("q", positions, self.s, "position_constraints"),
-            ("v", rates, self.w, "velocity_constraints"),
-            ("a", rates, self.w_rate, "acceleration_constraints"),
-        ):
-            change = self._changes[name] = self._selection(self._count, split.independent, own)
-            if split.dependent:
-                own_block = self.block(equations, name)[np.ix_(split.rows, split.dependent)]
-                change[split.dependent] = -self.solve(own_block, self._chain(equations)[split.rows])
 
     def change(self, part: str) -> np.ndarray:
-        """δq, δv or δa."""
+        """δq, δv or δa. Each follows from its level of the constraints, and the levels before."""
+        if part not in self._changes:
+            split, own, equations = {
+                "q": (self.partition.positions, self.s, "position_constraints"),
+                "v": (self.partition.rates, self.w, "velocity_constraints"),
+                "a": (self.partition.rates, self.w_rate, "acceleration_constraints"),
+            }[part]
+            change = self._selection(self._count, split.independent, own)
+            if split.dependent:
+                known = self._chain(equations, _PARTS[: _PARTS.index(part)])
+                matrix = self.block(equations, part)[split.rows]
+                known = known[split.rows] + matrix @ change
+                change[split.dependent] = -self.solve(matrix[:, split.dependent], known)
+            self._changes[part] = change
         return self._changes[part]
 
-    @property
+    @cached_property
     def tangent(self) -> np.ndarray:
         """T: the rates that each independent rate brings."""
-        return self._changes["v"][:, self.w]
+        rates = self.partition.rates
+        tangent = self._selection(self._count, rates.independent, self.w)[:, self.w]
+        if rates.dependent:
+            matrix = self.block("velocity_constraints", "v")[rates.rows]
+            tangent[rates.dependent] = -self.solve(
+                matrix[:, rates.dependent], matrix[:, rates.independent]
+            )
+        return tangent
 
     @cached_property
     def kinematics(self) -> np.ndarray:
@@ -84,10 +97,13 @@ class Reduction:
             direct + through @ self.solve(carrying.T, self._unbalanced[rates.dependent])
         )
 
-    @property
+    @cached_property
     def mass(self) -> np.ndarray:
         """Tᵀ M T."""
-        return self.dynamics[:, self.w_rate]
+        full, rates = self.block("residual", "a"), self.partition.rates
+        if not rates.dependent:
+            return full[np.ix_(rates.independent, rates.independent)]
+        return np.asarray(self.tangent.T @ (full @ self.tangent))
 
     @cached_property
     def first_order(self) -> np.ndarray:
@@ -158,11 +174,11 @@ class Reduction:
     def _unbalanced(self) -> np.ndarray:
         return self._chain("residual")
 
-    def _chain(self, equations: str) -> np.ndarray:
-        """The change in these equations, through the changes that are known so far."""
-        blocks = [(self.block(equations, part), change) for part, change in self._changes.items()]
+    def _chain(self, equations: str, parts: Sequence[str] = _PARTS) -> np.ndarray:
+        """The change in these equations, through the changes in these parts of x."""
+        blocks = [(self.block(equations, part), part) for part in parts]
         result: np.ndarray = np.zeros((len(blocks[0][0]), self.width), dtype=self.dtype)
-        for block, change in blocks:
+        for block, change in ((block, self.change(part)) for block, part in blocks if block.any()):
             if self.dtype is float:
                 result += block @ change
                 continue

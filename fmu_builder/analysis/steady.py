@@ -1,14 +1,15 @@
 """Solving for an equilibrium or a steady motion, in numbers alone."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from fmu_builder.analysis.persistence import check_stays_steady, force_scales, is_moving
+from fmu_builder.analysis.persistence import check_stays_steady, is_moving
 from fmu_builder.assembly.equations import Coordinate
-from fmu_builder.assembly.manifold import Manifold
-from fmu_builder.assembly.numeric import State
-from fmu_builder.numerics.rank import NEGLIGIBLE
+from fmu_builder.assembly.manifold import NEARLY_SINGULAR, Manifold
+from fmu_builder.assembly.numeric import State, is_unchanged
+from fmu_builder.numerics.rank import NEGLIGIBLE, pivot_columns
 from fmu_builder.numerics.roots import Root, RootProblem
 from fmu_components.errors import EquilibriumError, listing, warn
 
@@ -64,42 +65,18 @@ class SteadySolver:
 
         `guessed` marks the positions to keep, if possible, while loops are first closed.
         """
-        numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
+        numeric, columns, manifold = self.numeric, self.numeric.columns, self.manifold
         state = guess.changed(np.concatenate([columns.v, columns.a, columns.multipliers]), 0.0)
         state = numeric.settled(state.changed(self.held_columns, held_values[self.direct]))
         state = self._closed(state, guessed)
-        free = columns.q[~self._is_held[columns.q]]
         carried = self._carried(state)
         state = self._carry(state, carried, held_values[~self.direct])
-        unknowns = np.concatenate([free, carried, columns.multipliers, self._inputs])
-        equations = np.concatenate([*rows[:4], self._measured_rows])
-        targets = np.zeros(len(equations))
-        targets[len(equations) - len(self._measured) :] = held_values[~self.direct]
-        row_scales, scales = self._scales(state, equations, unknowns, len(free))
-
-        def moved(z: np.ndarray) -> State:
-            return numeric.settled(state.changed(unknowns, z))
-
-        def among_positions(mask: np.ndarray) -> np.ndarray:
-            return np.concatenate([mask[free], np.zeros(len(unknowns) - len(free), dtype=bool)])
-
-        curved = np.isin(unknowns, numeric.curved_inputs)
-        scales[curved] = np.maximum(np.abs(state.x[unknowns[curved]]), 1.0)
-        linear = (np.arange(len(unknowns)) >= len(free)) & ~curved
-        rigid = ~(numeric.mask("elastic") | numeric.mask("internal"))
-        root = RootProblem(
-            lambda z: numeric.stack(moved(z))[equations] - targets,
-            lambda z: numeric.jacobian(moved(z), unknowns)[equations],
-            row_scales,
-            scales,
-            linear,
-            uncounted=among_positions(numeric.mask("internal")) | curved,
-            angles=among_positions(numeric.angles),
-            restless=among_positions(rigid) | curved,
-        ).nearest(state.x[unknowns])
-        steady = Steady(moved(root.z), unknowns, equations, row_scales, scales, linear)
+        steady, root = self._balance(state, carried, held_values[~self.direct])
         if not root.found:
-            raise EquilibriumError(self._complaint(steady, root, targets))
+            raise EquilibriumError(
+                manifold.taut_link(state)
+                or self._complaint(steady, root, held_values[~self.direct])
+            )
         if not np.isfinite(numeric.stack(steady.state)).all():
             lost = [name for name, x in numeric.named(steady.state).items() if not np.isfinite(x)]
             raise EquilibriumError(f"{listing(lost)} is not finite at the equilibrium. Correct it.")
@@ -111,13 +88,81 @@ class SteadySolver:
             check_stays_steady(self.manifold, steady.state, self._is_held[columns.v])
         return steady
 
+    def _balance(
+        self, guess: State, carried: np.ndarray, wanted: np.ndarray
+    ) -> tuple[Steady, Root]:
+        """Only independent rows carry force, and they are chosen anew if the search spoils them.
+
+        A hair off the constraints a redundant row regains its rank, and a huge multiplier on it
+        would balance anything.
+        """
+        manifold, multipliers = self.manifold, self.numeric.columns.multipliers
+        start, carrying = guess, manifold.carrying(guess)
+        for _ in range(4):
+            steady, root = self._search(start, guess, carried, carrying, wanted)
+            start = steady.state.changed(multipliers, 0.0)
+            if not root.found:
+                if len(carrying) == len(multipliers) or not np.isfinite(root.excess).all():
+                    break
+                with suppress(EquilibriumError):
+                    start = self._closed(start, None)
+            clear = pivot_columns(manifold.jacobian(start)[carrying].T, None, NEARLY_SINGULAR)
+            better = manifold.carrying(start)
+            if (root.found and len(clear) == len(carrying)) or np.array_equal(better, carrying):
+                break
+            root, carrying = Root(root.z, np.abs(root.excess) + 2), better
+        return steady, root
+
+    def _search(
+        self,
+        start: State,
+        guess: State,
+        carried: np.ndarray,
+        carrying: np.ndarray,
+        wanted: np.ndarray,
+    ) -> tuple[Steady, Root]:
+        numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
+        free = columns.q[~self._is_held[columns.q]]
+        unknowns = np.concatenate([free, carried, columns.multipliers[carrying], self._inputs])
+        equations = np.concatenate([*rows[:4], self._measured_rows])
+        row_scales, scales, straight = self._scales(start, equations, unknowns, len(free))
+
+        def moved(z: np.ndarray) -> State:
+            return numeric.settled(start.changed(unknowns, z))
+
+        def among_positions(mask: np.ndarray) -> np.ndarray:
+            return np.concatenate([mask[free], np.zeros(len(unknowns) - len(free), dtype=bool)])
+
+        curved = np.isin(unknowns, numeric.curved_inputs)
+        scales[curved] = np.maximum(np.abs(start.x[unknowns[curved]]), 1.0)
+        linear = (np.arange(len(unknowns)) >= len(free)) & ~curved
+        geared = straight & self.manifold.jacobian(start)[: len(rows[0])].any(axis=0)
+        problem = RootProblem(
+            lambda z: self._excess(moved(z), equations, wanted),
+            lambda z: numeric.jacobian(moved(z), unknowns)[equations],
+            row_scales,
+            scales,
+            linear,
+            uncounted=among_positions(numeric.mask("internal") | geared) | curved,
+            angles=among_positions(numeric.angles & ~straight),
+            restless=among_positions(numeric.rigid & ~(straight & all(numeric.timed))) | curved,
+        )
+        push = np.zeros(len(unknowns))
+        push[: len(free)] = -np.sign(np.nan_to_num(numeric.stack(guess)[rows.residual][free]))
+        root = problem.nearest(guess.x[unknowns], start.x[unknowns], push)
+        return Steady(moved(root.z), unknowns, equations, row_scales, scales, linear), root
+
+    def _excess(self, state: State, equations: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """`wanted` holds the values for the last equations, which are the held outputs."""
+        values = self.numeric.stack(state)[equations]
+        values[len(values) - len(wanted) :] -= wanted
+        return values
+
     def _closed(self, state: State, guessed: np.ndarray | None) -> State:
         held = self._is_held[self.numeric.columns.q]
         if guessed is not None and (guessed & ~held).any():
-            try:
+            with suppress(EquilibriumError):  # Rough guesses seldom close a loop exactly.
                 return self.manifold.closed(state, held | guessed, EquilibriumError)
-            except EquilibriumError:
-                pass  # Rough guesses seldom close a loop exactly.
         return self.manifold.closed(state, held, EquilibriumError)
 
     def _carried(self, state: State) -> np.ndarray:
@@ -127,10 +172,17 @@ class SteadySolver:
             return np.zeros(0, dtype=int)
         measured = numeric.jacobian(state, columns.v)[self._measured_rows] * numeric.scales
         measured = measured[np.abs(measured).max(axis=1, initial=0.0) > NEGLIGIBLE]
-        if not (measured.size or is_moving(numeric, state)):
+        slipping = numeric.stack(state)[numeric.rows.velocity_constraints].any()
+        if not (measured.size or slipping or is_moving(numeric, state)):
             return np.zeros(0, dtype=int)
         constraints = self.manifold.jacobian(state)
-        open_rates = self.manifold.rolling_preference * ~self._is_held[columns.v]
+        # A steady motion can only be along coordinates that no force depends on.
+        pulls = np.abs(numeric.jacobian(numeric.shaken(state), columns.q)[numeric.rows.residual])
+        cyclic = pulls.max(axis=0) * numeric.scales <= 1e-9 * (pulls * numeric.scales).max()
+        open_rates = self.manifold.rolling_preference * np.where(
+            cyclic | numeric.mask("internal"), 1e5, 1.0
+        )
+        open_rates *= ~self._is_held[columns.v]
         measured /= np.abs(measured).max(axis=1, keepdims=True, initial=0.0)
         rates = self.manifold.dependent(np.vstack([constraints, measured]), open_rates)
         following = self.manifold.dependent(constraints, np.isin(columns.q, rates) * open_rates)
@@ -141,12 +193,11 @@ class SteadySolver:
         numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
         for level, equations, wanted in (
             (columns.v, np.append(rows.velocity_constraints, self._measured_rows), targets),
-            (columns.a, rows.acceleration_constraints, []),
+            (columns.a, rows.acceleration_constraints, np.zeros(0)),
         ):
             unknowns = np.intersect1d(carried, level)
             if unknowns.size:
-                excess = numeric.stack(state)[equations]
-                excess[len(excess) - len(wanted) :] -= wanted
+                excess = self._excess(state, equations, wanted)
                 matrix = np.nan_to_num(numeric.jacobian(state, unknowns)[equations])
                 state = state.changed(
                     unknowns, -np.linalg.lstsq(matrix, np.nan_to_num(excess), None)[0]
@@ -155,18 +206,23 @@ class SteadySolver:
 
     def _scales(
         self, state: State, equations: np.ndarray, unknowns: np.ndarray, positions: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A typical size of each equation and of each unknown."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Typical sizes of the equations and the unknowns, and the positions that act linearly."""
         numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
         wanted = np.concatenate([columns.q, columns.v, columns.a, unknowns[positions:]])
-        sizes = np.maximum(*(
-            np.abs(np.nan_to_num(numeric.jacobian(near, wanted), posinf=0.0, neginf=0.0))
+        here, there = (
+            np.nan_to_num(numeric.jacobian(near, wanted), posinf=0.0, neginf=0.0)
             for near in (state, numeric.shaken(state))
-        ))  # fmt: skip
-        count = 3 * len(numeric.scales)
-        by_motion = (sizes[:, :count] * np.tile(numeric.scales, 3)).max(axis=1, initial=0.0)
-        every = np.maximum(by_motion, np.abs(np.nan_to_num(numeric.stack(state))))
-        every[rows.residual] = np.maximum(every[rows.residual], force_scales(numeric))
+        )
+        straight = is_unchanged(*(matrix[equations][:, columns.q] for matrix in (here, there)))
+        sizes, count = np.maximum(np.abs(here), np.abs(there)), 3 * len(numeric.scales)
+        by_motion = sizes[:, :count] * np.tile(numeric.scales, 3)
+        # Inertia and damping give a force a size where nothing else does: that of a slow motion.
+        by_motion[rows.residual] *= np.repeat([1, 1e-2, 1e-4], len(numeric.scales))
+        every = np.maximum(
+            by_motion.max(axis=1, initial=0.0), np.abs(np.nan_to_num(numeric.stack(state)))
+        )
+        every[rows.residual] = np.maximum(every[rows.residual], numeric.force_scales)
         for constraints in rows[:3]:
             every[constraints] = self.manifold.row_scales[: len(constraints)]
         row_scales = np.where(every > 0, every, 1.0)[equations]
@@ -179,11 +235,11 @@ class SteadySolver:
         idle = forces.max(axis=0, initial=0.0) < 1e-11 * typical[unknowns[positions:]]
         idle &= effects < 1e-9
         scales = np.where(idle | (effects == 0), 1e-30, 1 / np.where(effects > 0, effects, 1.0))
-        return row_scales, np.concatenate([numeric.scales[unknowns[:positions]], scales])
+        return row_scales, np.concatenate([numeric.scales[unknowns[:positions]], scales]), straight
 
-    def _complaint(self, steady: Steady, root: Root, targets: np.ndarray) -> str:
+    def _complaint(self, steady: Steady, root: Root, wanted: np.ndarray) -> str:
         numeric, state = self.numeric, steady.state
-        left = numeric.stack(state)[steady.rows] - targets
+        left = self._excess(state, steady.rows, wanted)
         if not np.isfinite(left).all():
             broken = [message for message, fatal in numeric.broken_limits(state) if fatal]
             cause = (
@@ -212,25 +268,30 @@ class SteadySolver:
             for index in np.flatnonzero(notable[rows])
         }
         if owners and not parts:
-            parts.append(f"The held values break the constraints of {listing(owners)}.")
+            parts.append(
+                f"The constraints of {listing(owners)} cannot all hold with the held values; if "
+                "they should be redundant, align their axes exactly."
+            )
         return f"There is no {kind} near the guess. {' '.join(parts)} {self._remedy(steady, left)}"
 
     def _remedy(self, steady: Steady, left: np.ndarray) -> str:
         numeric = self.numeric
-        spare = [
-            s.name for s in numeric.inputs if s.name not in self.solved and not s.derivative_of
-        ]
+        taken = {*self.solved, *self.held}
+        spare = [s.name for s in numeric.inputs if s.name not in taken and not s.derivative_of]
         columns = np.array([numeric.places[name] for name in spare], dtype=int)
         effects = numeric.jacobian(steady.state, columns)[steady.rows] / steady.row_scales[:, None]
         wanted = left / steady.row_scales
         useful = np.abs(wanted @ effects) > 1e-4 * np.linalg.norm(wanted) * np.linalg.norm(
             effects, axis=0
         )
-        otherwise = "hold fewer values, give another guess" if self.held else "give another guess"
+        otherwise = (
+            "give another guess, or hold fewer values" if self.held else "give another guess"
+        )
         if not useful.any():
-            return f"No further input can hold it: {otherwise}, or add a spring or an effort."
+            return f"No further input can hold it: add a spring or an effort, or {otherwise}."
         names = [name for name, helps in zip(spare, useful, strict=True) if helps]
-        return f"The inputs {listing(names)} could hold it: name them in solve_for, or {otherwise}."
+        subject = "The inputs" if names[1:] else "The input"
+        return f"{subject} {listing(names)} could hold it: use solve_for. Or {otherwise}."
 
 
 def _imbalance(coordinate: Coordinate, force: float) -> str:

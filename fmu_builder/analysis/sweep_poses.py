@@ -102,7 +102,8 @@ class Poses:
     def _is_massive(self, mass: np.ndarray) -> np.ndarray:
         scales = self._numeric.scales
         moments = np.linalg.eigvalsh(mass * np.outer(scales, scales))
-        floor = np.maximum(moments[:, -1] / WORST_CONDITION, 10 * self._numeric.negligible_inertia)
+        negligible = 10 * self._numeric.negligible_inertias.max()
+        floor = np.maximum(moments[:, -1] / WORST_CONDITION, negligible)
         return np.asarray(moments[:, 0] > floor)
 
     @staticmethod

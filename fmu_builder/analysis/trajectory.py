@@ -25,7 +25,6 @@ from fmu_builder.analysis.table import LinearTable, Sample, tabulated
 from fmu_builder.analysis.trajectory_forms import (
     NO_SECOND_ORDER,
     TrajectoryForms,
-    has_attitude,
     reduction_of_force,
 )
 from fmu_builder.assembly.numeric import State
@@ -117,7 +116,7 @@ class TimeVaryingLinear:
         values = system.numeric.named(state)
         point = OperatingPoint(values, state.time, dict(system.parameters), (), tuple(self._solved))
         linear = linearization.linear(self.name, point)
-        if has_attitude(system):
+        if system.equations.has_attitude:
             return replace(linear, second_order=Unavailable(NO_SECOND_ORDER))
         return linear
 

@@ -14,7 +14,6 @@ from fmu_builder.analysis.reduction import Reduction
 from fmu_builder.analysis.reference import PlannedMotion, rates_from
 from fmu_builder.analysis.series import time_derivatives
 from fmu_builder.assembly.exact import ExactReader
-from fmu_builder.assembly.system import System
 from fmu_builder.graph.elimination import solve
 from fmu_builder.graph.numbers import exactly
 from fmu_components.errors import ClosedFormError, LinearizationError, listing
@@ -34,11 +33,6 @@ class StandIns:
         symbol = sp.Dummy()
         self.meanings[symbol] = value
         return symbol
-
-
-def has_attitude(system: System) -> bool:
-    equations = system.equations
-    return bool(equations.q.numel() and ca.depends_on(equations.q_rate, equations.q))
 
 
 NO_SECOND_ORDER = (
@@ -140,7 +134,7 @@ class TrajectoryForms:
 
     def _second_order(self, index: int) -> sp.Matrix:
         positions, rates = self._partition.positions, self._partition.rates
-        if has_attitude(self._system):
+        if self._system.equations.has_attitude:
             raise LinearizationError(NO_SECOND_ORDER)
         if positions.independent[: positions.kept] != rates.independent[: rates.kept]:
             raise LinearizationError("The positions and rates do not pair. Read A and B instead.")
@@ -186,7 +180,7 @@ class TrajectoryForms:
         solved = motion.solved.tolist()
         for place in [*columns.multipliers, *columns.a[solved]]:
             reader.x[place] = sp.S.Zero
-        if has_attitude(self._system):  # So far v and a hold q' and q''.
+        if self._system.equations.has_attitude:  # So far v and a hold q' and q''.
             rates = rates_from(exact, exact.v)
             jets = ca.horzcat(exact.q, exact.v, exact.a)
             both = reader.polynomials(ca.vcat(time_derivatives(rates, exact.t, jets, 1)))

@@ -15,13 +15,13 @@ from fmu_builder.assembly.equations import Coordinate, Equations, Signal
 from fmu_builder.assembly.loads import add_loads
 from fmu_builder.assembly.mechanism import Mechanism
 from fmu_builder.assembly.scope import Uses, Variable
-from fmu_builder.assembly.sizing import coordinate_scale, total_mass
 from fmu_builder.assembly.spatial import times
 from fmu_builder.graph.terms import Term, Value, column, entries, node, symbol
 from fmu_components.cartesian import Point
 from fmu_components.component import Quantity
 from fmu_components.errors import ModelError
 from fmu_components.flexible import FlexibleLink
+from fmu_components.frames import Frame
 from fmu_components.joint import Joint
 from fmu_components.model import Model
 from fmu_components.values import scalar
@@ -68,7 +68,6 @@ class _Builder:
         outputs = self._declared_outputs(named)
         self._outputs = column(value for _, value in outputs)
         gaps = column(c.position for c in self.closures if c.position is not None)
-        length = mechanism.length
         start = ca.SX.sym("start", 2 * len(self.free))
         start_defaults, start_state = self._start_defaults(), self._start_state(start)
         margins = entries(self._prescribe(ca.vcat([limit.margin for limit in scope.limits])))
@@ -84,9 +83,10 @@ class _Builder:
             modes=column(scope.modes),
             kick=column(self._kicks),
             kicked_rates=column(self._kicked_rates),
-            coordinates=self._coordinates(length),
-            length=length,
-            total_mass=total_mass(scope),
+            coordinates=self._coordinates(),
+            length=mechanism.sizes.length,
+            total_mass=mechanism.sizes.whole.mass,
+            gravity=mechanism.sizes.gravity,
             inputs=tuple(scope.input_signals),
             parameters=tuple(Signal(n, d.unit, d.value) for n, d in self.model.parameters.items()),
             output_signals=tuple(signal for signal, _ in outputs),
@@ -175,6 +175,15 @@ class _Builder:
             if source not in owners:
                 raise ModelError(f"{source!r} always holds, so it has no multiplier. Remove it.")
             return Term(self.multipliers[owners.index(source)])
+        if isinstance(source, Frame):
+            rates = (
+                source.velocity if quantity.aspect == "acceleration" else source.angular_velocity
+            )
+            return entries(self._derivative(node(self.scope.value(rates[quantity.entry], source))))[
+                0
+            ]
+        if quantity.aspect == "acceleration":
+            return self.scope.rates[source.freedoms[quantity.entry].rate].slot.acceleration
         if quantity.aspect == "driving_effort":
             return self._efforts[self.scope.positions[source.freedoms[quantity.entry].position]]
         if source not in mechanism.probes:
@@ -294,7 +303,9 @@ class _Builder:
         positions = [(_position_signal(variable), variable.position) for variable in shown]
         return positions + [(_rate_signal(variable), variable.rate) for variable in shown]
 
-    def _coordinates(self, length: float) -> tuple[Coordinate, ...]:
+    def _coordinates(self) -> tuple[Coordinate, ...]:
+        sizes = self.mechanism.sizes
+        carried = sizes.by_position(self._tied())
         inputs = self.scope.inputs.keys()
         links = [c for c in self.model.components if isinstance(c, FlexibleLink)]
         elastic = {freedom.position for link in links for freedom in link.freedoms}
@@ -309,7 +320,8 @@ class _Builder:
                 _position_signal(variable),
                 _rate_signal(variable),
                 variable.owner,
-                coordinate_scale(variable.freedom.unit, length),
+                sizes.scale(variable.freedom.unit),
+                *carried.get(variable.freedom.position, sizes.whole),
                 # A link should not start bent or ringing just to help a loop close.
                 variable.freedom.position_given or variable.freedom.position in elastic,
                 variable.freedom.rate_given or variable.freedom.position in elastic,
@@ -319,6 +331,17 @@ class _Builder:
             )
             for variable in self.free
         )
+
+    def _tied(self) -> list[set[sp.Symbol]]:
+        """For each constraint row, the positions between which it passes force."""
+        tied: list[set[sp.Symbol]] = [set() for _ in self.closures]
+        if self.closures and self.free:
+            pattern = ca.jacobian_sparsity(self.velocity_rows, self.v)
+            for row, index in zip(*pattern.get_triplet(), strict=True):
+                variable, loop = self.free[index], self.closures[row].row.loop
+                if not loop or variable.owner in loop or variable.internal:
+                    tied[row].add(variable.freedom.position)
+        return tied
 
     def _start_defaults(self) -> ca.SX:
         starts = [(v.freedom.position_start, v) for v in self.free]

@@ -1,5 +1,6 @@
 """The constraint equations: loop closures, rigid shapes and the model's own constraints."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from fmu_builder.graph.terms import Value, total
 from fmu_components.component import Quantity
 from fmu_components.constraints import Restraint
 from fmu_components.errors import ModelError
+from fmu_components.flexible import FlexibleLink
 from fmu_components.joint import Joint
 
 
@@ -46,17 +48,21 @@ def _close(mechanism: Mechanism, joint: Joint) -> Iterator[Closure]:
     root at half a turn.
     """
     a, b = mechanism.through(joint), mechanism.anchor(joint.child, joint)
-    loop = mechanism.topology.loop(joint)
+    joints = mechanism.topology.loop(joint)
+    ends = Counter(frame.body for member in joints for frame in (member.parent, member.child))
+    links = [b for b, count in ends.items() if isinstance(b, FlexibleLink) and count > 1]
+    taut = [k for k in links if k.foreshortening and all(f.kind != "stretch" for f in k.fields)]
+    loop = tuple(member.name for member in joints), tuple(link.name for link in taut)
     gaps, speeds = minus(a.pose.position, b.pose.position), minus(a.velocity, b.velocity)
     for gap, speed in zip(gaps, speeds, strict=True):
-        yield Closure(Row(joint.name, "m", loop), gap, speed)
+        yield Closure(Row(joint.name, "m", *loop), gap, speed)
     error = product(a.pose.rotation, transposed(b.pose.rotation))
     denominator = 1.0 + total(error[i][i] for i in range(3))
     if isinstance(denominator, float) and denominator < 1e-12:
         raise ModelError(f"The frames of {joint!r} are half a turn apart. Correct their rpy.")
     for (j, k), spin in zip(CYCLIC, minus(a.angular_velocity, b.angular_velocity), strict=True):
         gap = (error[k][j] - error[j][k]) * 2.0 / denominator
-        yield Closure(Row(joint.name, "rad", loop), gap, spin)
+        yield Closure(Row(joint.name, "rad", *loop), gap, spin)
 
 
 def _restrain(mechanism: Mechanism, restraint: Restraint) -> Iterator[Closure]:

@@ -41,6 +41,9 @@ class Coordinate:
     """The name of the joint, point, vector or link that it belongs to."""
     scale: float
     """A typical size of the position: 1 for an angle, the mechanism's size for a length."""
+    mass: float
+    """Of all that it moves, in kg. With `reach`, it tells rounding from a force or an inertia."""
+    reach: float
     position_given: bool = False
     """The model fixes the start value. Otherwise it is a guess that constraints may move."""
     rate_given: bool = False
@@ -62,6 +65,8 @@ class Row:
     """Of its residual, if known."""
     loop: tuple[str, ...] = ()
     """The joints around the loop that it closes."""
+    inextensible: tuple[str, ...] = ()
+    """The links in that loop that cannot stretch."""
     number: int = 0
     """Its place among all rows, before those that hold identically were left out."""
 
@@ -134,6 +139,8 @@ class Equations:
     """A typical length of the mechanism, in m."""
     total_mass: float
     """In kg, at the declared parameters."""
+    gravity: float
+    """In m/s², at the declared parameters."""
 
     variables: ca.SX
     q_rate: ca.SX
@@ -203,6 +210,11 @@ class Equations:
     def holonomic(self) -> int:
         """The number of rows that have a φ."""
         return int(self.position_constraints.numel())
+
+    @cached_property
+    def has_attitude(self) -> bool:
+        """Otherwise q' = v."""
+        return bool(self.q.numel() and ca.depends_on(self.q_rate, self.q))
 
     @cached_property
     def scales(self) -> np.ndarray:

@@ -71,7 +71,7 @@ class Ledger:
         return Form({len(self._entries) - 1: 1.0})
 
     def note_rotation(self, before: Sequence[Form], after: Sequence[Form]) -> None:
-        """`after` is `before` in other axes. If that is a plane rotation, it can be undone cheaply."""
+        """`after` is `before` in other axes. A plane rotation can be undone cheaply."""
         if not all(_is_plain(form) for form in before):
             return
         known = {index for form in before for index in form.terms}

@@ -13,7 +13,9 @@ from fmu_builder.numerics.rank import (
     smallest_solution,
 )
 from fmu_builder.numerics.roots import RootProblem
-from fmu_components.errors import FmuBuilderError, ModelError, listing
+from fmu_components.errors import FmuBuilderError, ModelError, listing, warn
+
+NEARLY_SINGULAR = 1e-5
 
 
 class Manifold:
@@ -38,6 +40,7 @@ class Manifold:
         def moved(z: np.ndarray) -> State:
             return numeric.settled(guess.changed(free, z))
 
+        curved = ~numeric.straight(guess, rows)
         root = RootProblem(
             lambda z: numeric.stack(moved(z))[rows],
             lambda z: numeric.jacobian(moved(z), free)[rows],
@@ -45,8 +48,8 @@ class Manifold:
             numeric.scales[free],
             linear=np.zeros(len(free), dtype=bool),
             uncounted=numeric.mask("internal")[free],
-            angles=numeric.angles[free],
-            restless=~(numeric.mask("elastic") | numeric.mask("internal"))[free],
+            angles=(numeric.angles & curved)[free],
+            restless=(numeric.rigid & curved)[free],
         ).nearest(guess.x[free])
         if not root.found:
             names = [numeric.coordinates[i].position.name for i in np.flatnonzero(held)]
@@ -90,12 +93,89 @@ class Manifold:
             weights[numeric.mask(flag)] *= factor
         return pivot_columns(matrix, weights * preference, tolerance)
 
+    def motions(self, state: State) -> np.ndarray:
+        """A column of scaled rates for each independent one."""
+        matrix, count = self.jacobian(state), len(self.numeric.scales)
+        dependent = self.dependent(matrix, np.ones(count))
+        motions = np.delete(np.eye(count), dependent, axis=1)
+        motions[dependent] = -smallest_solution(matrix[:, dependent], matrix @ motions)
+        return motions
+
+    def carrying(self, state: State) -> np.ndarray:
+        """Rows that are clearly independent, and span the others."""
+        return np.array(
+            sorted(pivot_columns(self.jacobian(state).T, None, NEARLY_SINGULAR)), dtype=int
+        )
+
+    def singularity(self, state: State) -> str | None:
+        """Says where the constraints lose rank at this state, if they do.
+
+        Next to a singular position, the error in K grows with the inverse square of the distance.
+        And a redundant row must stay redundant nearby: μᵀ ∂(G t₁)/∂q t₂ = 0 for all tangents t.
+        """
+        numeric, matrix = self.numeric, self.jacobian(state)
+        rows, values, _ = np.linalg.svd(matrix, full_matrices=False)
+        doubtful = (values > NEGLIGIBLE) & (values < NEARLY_SINGULAR)
+        if doubtful.any():
+            return self.lost_rank(rows[:, doubtful])
+        if np.count_nonzero(values > NEGLIGIBLE) in matrix.shape:
+            return None
+        columns, tangents, idle = numeric.columns, null_space(matrix), null_space(matrix.T)
+        mixed = tangents @ np.random.default_rng(2).uniform(0.5, 1.0, tangents.shape[1])
+        here, moving = (
+            numeric.jacobian(state.changed(columns.v, state.x[columns.v] + extra), columns.q)
+            for extra in (0.0, mixed * numeric.scales)
+        )
+        bend = (moving - here)[numeric.rows.velocity_constraints] * numeric.scales
+        opening = idle.T @ (bend / self.row_scales[:, None]) @ tangents
+        return self.lost_rank(idle @ opening) if np.abs(opening).max() > 1e-6 else None
+
+    def lost_rank(self, weights: np.ndarray) -> str:
+        """`weights` has a row for each constraint, and is large in those that are at fault."""
+        shares = np.abs(weights).max(axis=1, initial=0.0)
+        rows = [
+            self.numeric.constraint_rows[i] for i in np.flatnonzero(shares >= 0.01 * shares.max())
+        ]
+        names = listing(
+            dict.fromkeys(name for row in rows for name in row.loop or (row.owner,)), 12
+        )
+        if links := dict.fromkeys(name for row in rows for name in row.inextensible):
+            return (
+                f"The loop of {names} is singular: the link {listing(links)} cannot bend between "
+                "fixed ends without stretching. Give it an EA, or let one end slide."
+            )
+        return (
+            f"The operating point is singular: the constraints of {names} lose rank there, as at "
+            "a dead centre where branches of the motion meet, so no linear model exists. Move the "
+            "point with `at` or `guess`."
+        )
+
+    def warn_if_nearly_redundant(self, state: State) -> None:
+        """Hinges that are meant to be parallel, but are not quite, lock a rigid linkage."""
+        if not any(row.loop for row in self.numeric.constraint_rows):
+            return
+        rows, values, _ = np.linalg.svd(self.jacobian(state), full_matrices=False)
+        for index in np.flatnonzero((values > NEGLIGIBLE) & (values < 1e-3))[-1:]:
+            loop = self.numeric.constraint_rows[int(np.argmax(np.abs(rows[:, index])))].loop
+            warn(
+                f"The loop of {listing(loop, 12)} is within {values[index]:.0e} of being "
+                "redundant, and may lock. Unless it starts at a dead centre, its axes are "
+                "misaligned by about that: write pi/2, not 1.5708."
+            )
+
+    def taut_link(self, state: State) -> str | None:
+        """The singularity that no motion passes through: a link that is held at both ends."""
+        if not any(row.inextensible for row in self.numeric.constraint_rows):
+            return None
+        complaint = self.singularity(state)
+        return complaint if complaint and "EA" in complaint else None
+
     def massless(self, mass: np.ndarray, motions: np.ndarray) -> str | None:
         """Names a combination of the columns of `motions` that moves no mass, if there is one.
 
         Both are in scaled coordinates, and `mass` is already reduced to those columns.
         """
-        found = massless_motions(mass, self.numeric.negligible_inertia)
+        found = massless_motions(mass, self.numeric.negligible_inertias @ motions**2)
         if not found.size:
             return None
         shares = np.abs(motions @ found[:, 0]) * ~self.numeric.mask("internal")
@@ -126,6 +206,10 @@ class Manifold:
             else f"The constraint of {worst.owner!r} cannot be met"
         )
         remedy = f"Change or leave out the given {listing(held)}, or check" if held else "Check"
+        if worst.loop and np.abs(gaps / self.row_scales[: len(gaps)]).max() < 1e-4:
+            remedy = (
+                f"Axes that should be parallel must be exactly so: write pi/2, not 1.5708. {remedy}"
+            )
         return (
             f"{subject}: a gap of {' and '.join(parts) or 'no defined size'} remains in the "
             f"{kind}. {remedy} the lengths and the guesses."
@@ -144,10 +228,14 @@ class Manifold:
         sizes = np.abs(np.nan_to_num(matrices)).max(axis=1, initial=0.0)
         small = 1e-3 * numeric.length
         floors = {"m": small, "m/s": small, "m2": small**2, "rad": 1.0}
+        reaches = {coordinate.owner: coordinate.reach for coordinate in numeric.coordinates}
         groups: dict[tuple[str, str], float] = {}
         for row, size in zip(numeric.constraint_rows, sizes, strict=True):
             key = row.owner, row.unit
-            groups[key] = max(groups.get(key, floors.get(row.unit, 0.0)), size)
+            floor = floors.get(row.unit, 0.0)
+            if row.unit == "m" and row.loop:
+                floor = 0.3 * max(reaches.get(joint, 0.0) for joint in row.loop) or floor
+            groups[key] = max(groups.get(key, floor), size)
         return np.array([groups[row.owner, row.unit] or 1.0 for row in numeric.constraint_rows])
 
 

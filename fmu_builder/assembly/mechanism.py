@@ -1,7 +1,7 @@
 """Places every body of a model in the ledger, and answers for its frames."""
 
 from collections.abc import Collection
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 
 import sympy as sp
@@ -13,7 +13,7 @@ from fmu_builder.assembly.ledger import Ledger
 from fmu_builder.assembly.motion import Anchor, Motion
 from fmu_builder.assembly.natural import NaturalCoordinates, mass_properties
 from fmu_builder.assembly.scope import REACTIONS, Scope, Variable
-from fmu_builder.assembly.sizing import typical_length
+from fmu_builder.assembly.sizing import Sizes
 from fmu_builder.assembly.spatial import Vector, cross, scaled, transposed
 from fmu_builder.assembly.steps import (
     Shifting,
@@ -39,6 +39,7 @@ from fmu_components.frames import Body, Frame
 from fmu_components.joint import Joint
 from fmu_components.model import Model
 from fmu_components.placement import Attitude, Move, Placement, Shift, Slide, Station, Turn
+from fmu_components.sliders import Sleeve
 
 
 class Mechanism:
@@ -50,7 +51,7 @@ class Mechanism:
         for component in model.components:
             for freedom in component.freedoms:
                 scope.declare(freedom, component.name)
-        self.length = typical_length(scope)
+        self.sizes = Sizes(scope, self.topology)
         self._added = {model.ground, *model.components}
         self._placements = {joint: _placement(joint) for joint in self.topology.joints}
         self.attitudes = {
@@ -123,7 +124,7 @@ class Mechanism:
                 ahead: list[Step] = []
                 if (child := onward.get(body)) and isinstance(child.far.body, RigidBody):
                     ahead = self._steps(child.near.placement, child.near) + self._across(child)
-                steps = streamlined([near.offset, *steps], ahead, self._is_short)
+                steps = streamlined([near.offset, *steps], ahead, partial(self._is_short, body))
                 near = Anchor(near.base)
 
             anchor = walk(near, steps)
@@ -134,8 +135,8 @@ class Mechanism:
                 anchor.add_body(*mass_properties(body, self.scope))
             self._bodies[body] = anchor
 
-    def _is_short(self, distance: Value) -> bool:
-        return abs(self.scope.declared(distance)) <= 3 * self.length
+    def _is_short(self, body: Body, distance: Value) -> bool:
+        return abs(self.scope.declared(distance)) <= 10 * self.sizes.carried[body].reach
 
     def _convert(self) -> None:
         if self._beams:
@@ -160,7 +161,12 @@ class Mechanism:
         steps = self._steps(self._placements[joint], joint)
         if joint in self.probes:
             jets = [variable.jet for variable in self.probes[joint]]
-            steps += [Shifting(jets[:3]), *(Turning(axis, jets[3 + axis]) for axis in range(3))]
+            probe: list[Step] = [
+                Shifting(jets[:3]),
+                *(Turning(axis, jets[3 + axis]) for axis in range(3)),
+            ]
+            # A sleeve acts at its guide, and not at the link's root.
+            steps = [*probe, *steps] if isinstance(joint, Sleeve) else [*steps, *probe]
         return steps
 
     def _steps(self, placement: Placement, what: object) -> list[Step]:
@@ -238,7 +244,7 @@ class Mechanism:
             self.scope.fixed(source.x, source.name)
             return value_of(getattr(self._section(source.link, source.x), kind)[quantity.entry])
         if kind in REACTIONS:
-            check_added(source, user, self._added)
+            check_added(source.body if isinstance(source, Frame) else source, user, self._added)
             return self.reactions.setdefault(quantity, symbol(quantity.name))
         anchor = self.anchor(source, user, oriented=kind in ("rotation", "angular_velocity"))
         if kind == "rotation":

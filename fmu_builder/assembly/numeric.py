@@ -69,7 +69,15 @@ class Numeric:
         self.variables, self.parameters = equations.variable_signals, equations.parameters
         self.scales, self.length = equations.scales, equations.length
         self.total_mass = equations.total_mass
-        self.negligible_inertia = 1e-15 * equations.total_mass * equations.length**2
+        masses, reaches = np.array([(c.mass, c.reach) for c in self.coordinates]).reshape(-1, 2).T
+        slides = np.array([c.position.unit == "m" for c in self.coordinates], dtype=bool)
+        levers = np.where(slides, self.scales, reaches)
+        self.negligible_inertias = 1e-15 * masses * levers**2
+        """For each scaled coordinate, what rounding may leave of no inertia."""
+        self.force_scales = (
+            1e-3 * masses * (equations.gravity + 0.1 * reaches) * levers / self.scales
+        )
+        """A floor for the size of each generalized force, from the weight that it carries."""
         self.columns = Columns(*_ranges(equations, Columns._fields))
         self.rows = Rows(*_ranges(equations, Rows._fields))
         parts = self.columns._asdict() | self.rows._asdict()
@@ -170,6 +178,16 @@ class Numeric:
         units = np.array([c.position.unit == "rad" for c in self.coordinates], dtype=bool)
         return np.asarray(units & ~self.mask("elastic"))
 
+    @cached_property
+    def rigid(self) -> np.ndarray:
+        """The coordinates of joints, points and vectors."""
+        return ~(self.mask("elastic") | self.mask("internal"))
+
+    def straight(self, state: State, rows: np.ndarray) -> np.ndarray:
+        """Which positions these rows are linear in, as they are in the angle of a geared motor."""
+        here, there = (self.jacobian(s, self.columns.q)[rows] for s in (state, self.shaken(state)))
+        return is_unchanged(here, there)
+
     def shaken(self, state: State) -> State:
         """A nearby state, at which nothing vanishes by accident."""
         shake = np.random.default_rng(1).uniform(-0.3, 0.3, len(self.scales)) * self.scales
@@ -180,6 +198,12 @@ class Numeric:
 def _ranges(equations: Equations, names: Sequence[str]) -> list[np.ndarray]:
     ends = accumulate((getattr(equations, name).numel() for name in names), initial=0)
     return [np.arange(start, end) for start, end in pairwise(ends)]
+
+
+def is_unchanged(here: np.ndarray, there: np.ndarray) -> np.ndarray:
+    """For each column."""
+    sizes = np.maximum(np.abs(here), np.abs(there)).max(axis=1, keepdims=True, initial=0.0)
+    return np.asarray((np.abs(here - there) <= 1e-12 * sizes).all(axis=0))
 
 
 def _curved(equations: Equations) -> np.ndarray:

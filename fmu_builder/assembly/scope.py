@@ -20,7 +20,15 @@ from fmu_components.errors import ModelError, suggestion
 from fmu_components.model import Model
 from fmu_components.values import TIME
 
-REACTIONS = ("reaction_force", "reaction_torque", "driving_effort", "multiplier")
+REACTIONS = (
+    "reaction_force",
+    "reaction_torque",
+    "driving_effort",
+    "multiplier",
+    "acceleration",
+    "angular_acceleration",
+)
+"""What is known only once the equations of motion are solved."""
 
 
 class Uses(Flag):
@@ -184,7 +192,7 @@ class Scope:
                     Uses.NOTHING: "Only numbers and parameters can stand there.",
                     Uses.TIME: "A motion can use only model.time and parameters; "
                     "to follow anything else, use a Constraint.",
-                }.get(uses, "A reaction can stand only in a declared output.")
+                }.get(uses, "A reaction or an acceleration can stand only in a declared output.")
                 raise ModelError(f"{name.name!r} cannot be used in {what}. {allowed}")
 
     def _needs(self, name: sp.Symbol, what: object) -> Uses:
@@ -199,8 +207,9 @@ class Scope:
         known = [
             s.name for s in (TIME, *self.parameters, *self.inputs, *self.positions, *self.rates)
         ]
+        hint = "It has other assumptions." if name.name in known else suggestion(name.name, known)
         raise ModelError(
-            f"The symbol {name.name!r} in {what} is unknown. {suggestion(name.name, known)} "
+            f"The symbol {name.name!r} in {what} is unknown. {hint} "
             "Use the symbols that model.parameter, model.input and the components give."
         )
 

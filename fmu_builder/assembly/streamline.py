@@ -36,7 +36,7 @@ def streamlined(
     axis, (j, k) = hinge.axis, CYCLIC[hinge.axis]
     angle = hinge.angle
     if _is_skew(before.rotation):
-        rotation = np.array(before.rotation)
+        rotation: np.ndarray = np.array(before.rotation)
         plane = _plane_rotation(rotation[:, axis], axis)
         if plane is not None:
             remainder = plane.T @ rotation
@@ -44,7 +44,7 @@ def streamlined(
             before = Pose(plane.tolist(), before.position)
     ahead, following, _ = _first_hinge([after, *onward])
     if following is not None and _is_skew(ahead.rotation):
-        direction = np.array(ahead.rotation)[:, following.axis]
+        direction: np.ndarray = np.array(ahead.rotation)[:, following.axis]
         if np.abs(direction).min() > _ROUNDING:
             spin = math.atan2(direction[k], direction[j])
             angle = angle + spin
@@ -60,7 +60,7 @@ def streamlined(
             after = Pose(position=scaled(along, IDENTITY[axis])) @ after
     if _are_numbers(before.rotation) and np.count_nonzero(before.rotation) == 9:
         # Only one child can have its parent's frame turned for it. Two plane rotations come next.
-        first = np.array(rotation_about(*_toward(np.array(before.rotation)[:, axis])))
+        first: np.ndarray = np.array(rotation_about(*_toward(np.array(before.rotation)[:, axis])))
         rest = [Pose((first.T @ before.rotation).tolist()), Turning(axis, angle), after]
         return [Pose(first.tolist(), before.position), Settling(), *streamlined(rest, [], is_short)]
     return [before, Turning(axis, angle), after]
@@ -101,4 +101,4 @@ def _are_numbers(rows: Matrix) -> bool:
 
 def _is_skew(rotation: Matrix) -> bool:
     """A numeric rotation that does more than swap axes."""
-    return _are_numbers(rotation) and np.count_nonzero(rotation) > 3
+    return _are_numbers(rotation) and int(np.count_nonzero(rotation)) > 3

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from fmu_builder.assembly.builder import build_equations
@@ -16,7 +17,6 @@ from fmu_builder.assembly.equations import Equations
 from fmu_builder.assembly.manifold import Manifold
 from fmu_builder.assembly.numeric import Numeric, State, stacked
 from fmu_builder.graph.interpreted import Interpreted
-from fmu_builder.numerics.rank import null_space
 from fmu_builder.progress import announce
 from fmu_components.errors import ModelError, unknown_name, warn
 from fmu_components.joints import Free, Spherical
@@ -74,6 +74,9 @@ class System:
         self.parameter_values = np.array(list(parameters.values()), dtype=float)
         check_parameters(self.equations, parameters)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "stored"}
+
     def __repr__(self) -> str:
         return describe(self)
 
@@ -85,7 +88,7 @@ class System:
         """With rotation vectors, so that q pairs with v: for analysis."""
         return self._graphs.equations
 
-    @property
+    @cached_property
     def stored(self) -> Equations:
         """With quaternions: for simulation."""
         return self._graphs.stored
@@ -144,6 +147,17 @@ class System:
             table[startable.get(name, name)] = number(value, f"The value of {name!r}")
         return System(self._graphs, parameters, starts)
 
+    def pinned(self) -> "System":
+        """For export: start values that were overridden no longer follow the parameters."""
+        if not self.start_overrides:
+            return self
+        defaults = ca.SX(self.stored.start_defaults)
+        for name, value in self.start_overrides.items():
+            defaults[self.numeric.places[name]] = value
+        system = copy.copy(self)
+        system.stored = replace(self.stored, start_defaults=defaults)
+        return system
+
     @cached_property
     def start_guess(self) -> State:
         """The start values as the model gives them, before constraints."""
@@ -173,6 +187,7 @@ class System:
             warn(
                 f"The joints of {self.name!r} alone cannot meet its constraints: links start bent."
             )
+        self.manifold.warn_if_nearly_redundant(state)
         for message, fatal in numeric.broken_limits(state):
             if fatal:
                 raise ModelError(f"At the start: {message}")
@@ -224,11 +239,18 @@ class System:
     def require_mass(self) -> None:
         """Refuse a model whose accelerations are not defined at the start."""
         numeric = self.numeric
-        mass = numeric.jacobian(self.start, numeric.columns.a)[numeric.rows.residual]
+        start, columns, rows = self.start, numeric.columns.a, numeric.rows.residual
+        if complaint := self.manifold.taut_link(start):
+            raise ModelError(complaint)
+        mass = numeric.jacobian(start, columns)[rows]
+        if not np.isfinite(mass).all():  # A force need have no derivative; M a is linear anyway.
+            pushed = [numeric.stack(start.changed(i, 1e6)) - numeric.stack(start) for i in columns]
+            mass = np.array(pushed)[:, rows] / 1e6
         mass *= np.outer(numeric.scales, numeric.scales)
         if not np.isfinite(mass).all():
             raise ModelError(
-                f"The mass matrix of {self.model!r} is not finite. Check its parameters."
+                f"The forces in {self.model!r} are not finite at the start. Look for a division by "
+                "zero, and check the parameters and start values."
             )
         complaint = self.manifold.massless(self._motions.T @ mass @ self._motions, self._motions)
         if complaint:
@@ -236,9 +258,7 @@ class System:
 
     @cached_property
     def _motions(self) -> np.ndarray:
-        if not self.equations.rows:
-            return np.eye(len(self.positions))
-        return null_space(self.manifold.jacobian(self.start))
+        return self.manifold.motions(self.start)
 
 
 def assemble(

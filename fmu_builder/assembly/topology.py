@@ -57,12 +57,12 @@ class Topology:
                 "model.ground or to an attached body; a Free joint lets a body fly."
             )
 
-    def loop(self, joint: Joint) -> tuple[str, ...]:
+    def loop(self, joint: Joint) -> list[Joint]:
         """The joints around the loop that this one closes."""
         left, right = (list(self._to_root(frame.body)) for frame in (joint.parent, joint.child))
         while left and right and left[-1] is right[-1]:
             del left[-1], right[-1]
-        return tuple(dict.fromkeys(j.name for j in [*reversed(left), joint, *right]))
+        return list(dict.fromkeys([*reversed(left), joint, *right]))
 
     def _to_root(self, body: Body) -> Iterator[Joint]:
         while body in self.branches:

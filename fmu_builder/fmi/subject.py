@@ -74,7 +74,7 @@ def subject_of(
             )
         system = as_system(thing, parameters)
         system.require_mass()
-        return NonlinearSubject(system)
+        return NonlinearSubject(system.pinned())
     subject = _linear_subject(thing, unnamed, bool(deviations))
     if parameters:
         raise ExportError(

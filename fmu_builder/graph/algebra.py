@@ -189,7 +189,7 @@ class Algebra(Ring):
             inside = inside * (factor if left > 0 else self.inverse(factor)) ** abs(left)
         whole, surd = sp.sqrt(_sympy(abs(coefficient))).as_coeff_Mul()
         if surd.is_Pow and surd.base > 100:
-            whole, surd = sp.Float(whole * surd), sp.S.One
+            whole, surd = sp.Float(float(whole * surd)), sp.S.One
         for part in (surd**2, self.expression(inside)):
             if part != 1:
                 if ("root", part) not in self._known:

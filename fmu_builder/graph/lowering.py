@@ -1,12 +1,13 @@
 """From SymPy into the graph."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
 import sympy as sp
 
-from fmu_builder.graph.terms import Value, apply, total, where
+from fmu_builder.graph.terms import Term, Value, apply, total, where
 from fmu_components.errors import ModelError
 
 FUNCTIONS = {
@@ -17,6 +18,20 @@ FUNCTIONS = {
     )
 }  # fmt: skip
 _RECIPROCALS = {sp.cot: sp.tan, sp.sec: sp.cos, sp.csc: sp.sin, sp.coth: sp.tanh, sp.sech: sp.cosh}
+
+
+class _Clamped(sp.Function):
+    """A fractional power that is zero for a negative base.
+
+    To find an event the solver steps past it, where a contact law such as x^(3/2) has no value.
+    """
+
+    nargs = 2
+
+
+def _is_fractional(e: sp.Basic) -> bool:
+    whole = e.is_Pow and e.exp.is_number and float(e.exp).is_integer()
+    return bool(e.is_Pow and not whole and not e.exp.is_negative and not e.base.is_number)
 
 
 class Lowering:
@@ -50,9 +65,17 @@ class Lowering:
         if e.is_Add:
             return total(map(self, e.args))
         if e.is_Mul:
-            return reduce(lambda a, b: a * b, map(self, e.args))
+            return self._product(e.args)
         if e.is_Pow:
-            return self._power(*e.args)
+            base, exponent = e.args
+            if _is_fractional(e) and (
+                isinstance(base, sp.Abs)
+                or (base.func is sp.Max and any(x.is_zero for x in base.args))
+            ):
+                return self(_Clamped(base, exponent))
+            return self._power(base, exponent)
+        if isinstance(e, _Clamped):
+            return where(apply("lt", 0.0, self(e.args[0])), self._power(*e.args), 0.0)
         if e.func in FUNCTIONS:
             return apply(FUNCTIONS[e.func], *map(self, e.args))
         if e.func in _RECIPROCALS:
@@ -60,6 +83,22 @@ class Lowering:
         if e.func in (sp.re, sp.conjugate, sp.im):
             return 0.0 if e.func is sp.im else self(e.args[0])
         return self._piecewise(e)
+
+    def _product(self, factors: Sequence[sp.Expr]) -> Value:
+        """Where a and S both vanish, a·√S has the derivative zero, though √S has none.
+
+        Quadratic drag, v·|v|, is like that at rest.
+        """
+        roots = [factor for factor in factors if factor.is_Pow and factor.exp == sp.S.Half]
+        rest = math.prod(self(factor) for factor in factors if factor not in roots)
+        result = math.prod(map(self, roots), start=rest)
+        if not isinstance(rest, Term):
+            return result
+        for radicand in (self(root.base) for root in roots):
+            result = where(
+                apply("and", apply("eq", rest, 0.0), apply("eq", radicand, 0.0)), 0.0, result
+            )
+        return result
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Value:
         if exponent.is_Float and float(2 * exponent).is_integer():
@@ -80,9 +119,17 @@ class Lowering:
         if isinstance(e, sp.Piecewise):
             if e.args[-1].cond != sp.true:
                 raise ModelError(f"{e} has no value in some cases. End it with (value, True).")
-            result = self(e.args[-1].expr)
-            for value, condition in reversed(e.args[:-1]):
-                result = where(self(condition), self(value), result)
+            watched = set().union(*(condition.free_symbols for _, condition in e.args))
+            values = [
+                value.replace(
+                    lambda x: _is_fractional(x) and x.base.free_symbols & watched,
+                    lambda x: _Clamped(*x.args),
+                )
+                for value, _ in e.args
+            ]
+            result = self(values.pop())
+            for _, condition in reversed(e.args[:-1]):
+                result = where(self(condition), self(values.pop()), result)
             return result
         if isinstance(e, sp.Max | sp.Min):
             first, rest = e.args[0], e.func(*e.args[1:])
@@ -94,6 +141,8 @@ class Lowering:
             return self._positive(e.args[0], True) - self._positive(-e.args[0], True)
         if isinstance(e, sp.Heaviside):
             return self._positive(e.args[0], False)
+        if isinstance(e, sp.Derivative):
+            raise ModelError(f"{e} is not supported. Use a rate, or `.acceleration` in an output.")
         raise ModelError(
             f"The function {e.func.__name__} in {e} is not supported. Use arithmetic, "
             f"{', '.join(FUNCTIONS.values())}, Abs, sign, Min, Max, Heaviside or Piecewise."

@@ -196,10 +196,10 @@ def monomial_of(index: int, exponent: int) -> int:
 def reciprocal(coefficient: Coefficient) -> Coefficient:
     if isinstance(coefficient, float):
         return 1 / coefficient
-    return coefficient if abs(coefficient) == 1 else 1 / Fraction(coefficient)
+    return coefficient if coefficient in (1, -1) else 1 / Fraction(coefficient)
 
 
-def _accumulate(terms: Terms, monomial: int, coefficient: Coefficient) -> None:
+def _accumulate(terms: Terms, monomial: int, coefficient: Any) -> None:
     if monomial not in terms:
         terms[monomial] = coefficient
         return

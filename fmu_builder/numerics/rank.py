@@ -48,8 +48,8 @@ def smallest_solution(
     return np.asarray((rows[kept].T / values[kept]) @ (left[:, kept].T @ right))
 
 
-def massless_motions(mass: np.ndarray, negligible: float) -> np.ndarray:
-    """Columns that span the motions with no positive inertia. `negligible` is an inertia."""
+def massless_motions(mass: np.ndarray, negligible: np.ndarray) -> np.ndarray:
+    """Columns that span the motions with no positive inertia. `negligible` is one for each row."""
     diagonal = np.diagonal(mass)
     empty = diagonal <= negligible
     scale = 1 / np.sqrt(diagonal[~empty])

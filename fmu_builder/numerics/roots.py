@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-12
 _LONGEST_TURN = 0.5
 """In rad, for one step: a longer one could jump past the nearest root."""
 _FAR = 0.7
-"""In rad. If a root is further off than this, a nearer one is looked for."""
+"""In scales. If a root is further off than this, a nearer one is looked for."""
 
 
 class Root(NamedTuple):
@@ -43,30 +43,43 @@ class RootProblem:
     restless: np.ndarray
     """They are moved for a new try."""
 
-    def nearest(self, guess: np.ndarray) -> Root:
-        """The nearest root that a seeded search finds, or else the attempt from the guess."""
-        best = self.local(guess, guess)
-        near = np.abs(best.z - guess)[self.angles].max(initial=0.0) <= _FAR
-        if (best.found and near) or not self.restless.any():
+    def nearest(
+        self, guess: np.ndarray, start: np.ndarray | None = None, push: np.ndarray | None = None
+    ) -> Root:
+        """The nearest root that a seeded search finds, or else the first attempt, from `start`.
+
+        `push` is the direction to try next, and wins a tie: a level chain should sag, not arch.
+        """
+        best = self.local(guess if start is None else start, guess)
+        watched = self.restless & ~self.uncounted
+        if best.found and np.any((best.z * guess < 0)[watched & ~self.angles]):
+            # A long step may have crossed a pole, as of a magnet's pull, and missed a root.
+            longest = self._distance(best.z, guess) / 20
+            best = self._nearer(best, self.local(guess, guess, longest), guess)
+        if best.found and np.abs((best.z - guess) / self.scales)[watched].max(initial=0) <= _FAR:
+            return best
+        if not self.restless.any():
             return best
         random = np.random.default_rng(0)
         tries = int(np.clip(400 // len(guess), 2, 24))
-        for spread in np.geomspace(0.2, 3.0, tries):
+        for attempt, spread in enumerate(np.geomspace(0.2, 3.0, tries)):
             reach = min(spread, self._distance(best.z, guess)) if best.found else spread
-            shake = self.restless * self.scales * random.uniform(-reach, reach, len(guess))
+            shake, margin = random.uniform(-reach, reach, len(guess)), 1e-6
+            if attempt == 0 and push is not None and push.any():
+                shake, margin = np.where(self.uncounted, shake, push * reach), -1e-6
             shake[self.uncounted] = np.abs(shake[self.uncounted])  # Of ±u, the positive one.
-            other = self.local(guess + shake, guess)
-            if other.found and (
-                not best.found
-                or self._distance(other.z, guess) < self._distance(best.z, guess) - 1e-6
-            ):
-                best = other
+            other = self.local(guess + self.restless * self.scales * shake, guess)
+            best = self._nearer(best, other, guess, margin)
+        for reach in (1.0, 10.0, 100.0, 1000.0):
+            if push is not None and not best.found:  # A body in free flight may have far to fall.
+                fallen = guess + reach * push * self.scales * (watched & ~self.angles)
+                best = self._nearer(best, self.local(fallen, guess), guess)
         return best
 
-    def local(self, start: np.ndarray, guess: np.ndarray) -> Root:
+    def local(self, start: np.ndarray, guess: np.ndarray, longest: float = np.inf) -> Root:
         """The root reached from `start`, moved as near to `guess` as the equations leave free."""
         with np.errstate(all="ignore"):
-            root, matrix = self._descend(np.array(start, dtype=float))
+            root, matrix = self._descend(np.array(start, dtype=float), longest)
             if not root.found:
                 return root
             for index in np.flatnonzero(self.angles & (np.abs(root.z - guess) > np.pi + 1e-9)):
@@ -85,9 +98,9 @@ class RootProblem:
             clean = np.where(np.abs(clean - guess) < 1e-15 * self.scales, guess, clean)
             return root if np.array_equal(clean, root.z) else self._if_root(clean, matrix, root)
 
-    def _descend(self, z: np.ndarray) -> tuple[Root, np.ndarray]:
+    def _descend(self, z: np.ndarray, longest: float = np.inf) -> tuple[Root, np.ndarray]:
         """Gauss–Newton in a trust region, until rounding stops it. Also gives the last Jacobian."""
-        residual, radius, slow = self._residual(z), 0.5, 0
+        residual, radius, slow = self._residual(z), min(0.5, longest), 0
         matrix = np.zeros((len(residual), len(z)))
         for iteration in range(100):
             usable = 0 < np.linalg.norm(residual) < np.inf
@@ -104,7 +117,8 @@ class RootProblem:
                 length = float(np.linalg.norm(step[~self.linear]))
                 gain = tangent.gain(residual, step, trial)
                 if gain > 0:
-                    z, residual, radius = z + step * self.scales, trial, max(radius, 2 * length)
+                    z, residual = z + step * self.scales, trial
+                    radius = min(max(radius, 2 * length), longest)
                     break
                 radius = radius if only_linear else length / 4
             slow = slow + 1 if not gain > 1e-3 and length < radius / 2 else 0
@@ -139,6 +153,10 @@ class RootProblem:
     def _if_root(self, z: np.ndarray, matrix: np.ndarray, otherwise: Root) -> Root:
         root = self._root(z, self._residual(z), matrix)
         return root if root.found else otherwise
+
+    def _nearer(self, best: Root, other: Root, guess: np.ndarray, margin: float = 1e-6) -> Root:
+        gain = self._distance(best.z, guess) - self._distance(other.z, guess)
+        return other if other.found and (not best.found or gain > margin) else best
 
     def _distance(self, z: np.ndarray, guess: np.ndarray) -> float:
         return float(np.linalg.norm(((z - guess) / self.scales)[~(self.linear | self.uncounted)]))

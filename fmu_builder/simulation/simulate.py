@@ -13,7 +13,7 @@ from fmu_builder.linear.point import OperatingPoint
 from fmu_builder.simulation.compiled import METHODS, Solver, run_compiled, start_places
 from fmu_builder.simulation.exact import input_signals, run_linear
 from fmu_builder.simulation.result import Result
-from fmu_builder.simulation.schedule import make_schedule
+from fmu_builder.simulation.schedule import Schedule, make_schedule
 from fmu_components.errors import ModelError, SimulationError, listing, unknown_name, warn
 from fmu_components.model import Model
 from fmu_components.values import number
@@ -92,7 +92,25 @@ def simulate(
     schedule = make_schedule(signals, given, values, begin, instants)
     if isinstance(model, Linear):
         return run_linear(model, instants, schedule, first, solver.tolerance)
+    _warn_of_position_jumps(schedule)
     return run_compiled(model, instants, schedule, first, solver)
+
+
+def _warn_of_position_jumps(schedule: Schedule) -> None:
+    """An input with a declared acceleration places the mechanism, so it should be continuous."""
+    rates = {signal.derivative_of: signal.name for signal in schedule.signals}
+    placing = [i for i, s in enumerate(schedule.signals) if rates.get(s.name, "") in rates]
+    if not placing:
+        return
+    instants = schedule.starts[1:]
+    after, before = schedule.at(instants), schedule.at(instants, np.arange(len(instants)))
+    for index in placing:
+        jumps = ~np.isclose(after[:, index], before[:, index], rtol=1e-9, atol=1e-12)
+        if jumps.any():
+            warn(
+                f"The input {schedule.signals[index].name!r} jumps at {instants[jumps][0]:g} s, "
+                "and a constraint follows it. Dampers get no impulse: use a steep ramp."
+            )
 
 
 def _number(value: Any, what: str) -> float:

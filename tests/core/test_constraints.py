@@ -322,6 +322,8 @@ def test_a_constraint_on_an_input_brings_in_its_derivatives():
     linear = linearize(model)
     assert linear.inputs == ["x", "x_rate", "x_acceleration"]
     assert_allclose(linear.B, [[0, 0, 0], [0, 0, -2]], atol=1e-14)
+    with pytest.warns(FmuBuilderWarning, match=r"'x' jumps at 0\.5 s"):
+        simulate(model, 1, {"x": ([0.5, 0.5], [0, 0.1])})
 
 
 def test_a_weld_may_close_a_loop():

@@ -146,7 +146,7 @@ def unsupported_function(model, arm):
     model.add(fb.Torque("t", arm, (0, 0, sp.floor(model.time))))
 
 
-@refused("A reaction can stand only in a declared output")
+@refused("A reaction or an acceleration can stand only in a declared output")
 def force_from_a_reaction(model, arm):
     model.add(fb.Force("friction", arm, model.joint("hinge").reaction_force))
 
@@ -166,6 +166,11 @@ def massless_motion(model, arm):
 @refused("ends of Spring 's' coincide")
 def spring_without_direction(model, arm):
     model.add(fb.Spring("s", model.ground, arm, 1, length=1))
+
+
+@refused("RollingWheel 'w' cannot tell which way is up")
+def wheel_on_a_slope(model, arm):
+    model.add(fb.RollingWheel("w", arm, 1, surface=model.ground.at(rpy=(0, 0, 0.3))))
 
 
 @refused("Joint 'j' does not say how it moves")

@@ -204,3 +204,10 @@ def test_a_carriage_cannot_pass_through_the_guide():
     model.add(Carriage("ride", link, model.add(RigidBody("slider", 1)), q=0.6, v=-1))
     with pytest.raises(SimulationError, match="ran into the guide"):
         simulate(model, 0.3)
+
+
+def test_a_sleeves_reaction_is_about_its_guide():
+    model, _ = sliding(motion=0.75)
+    model.gravity = (0, -0.1, 0)
+    model.output("moment", model.joint("guide").reaction_torque[2])
+    assert linearize(model).point["moment"] == pytest.approx(0.1 * 0.25, rel=1e-4)

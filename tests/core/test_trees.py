@@ -1,6 +1,7 @@
 """Open chains and trees, against Pinocchio and against the textbook."""
 
 import casadi as ca
+import fmpy
 import numpy as np
 import pytest
 import sympy as sp
@@ -18,6 +19,7 @@ from fmu_builder import (
     Weld,
     assemble,
     equilibrium,
+    export_fmu,
     linearize,
     simulate,
 )
@@ -166,3 +168,34 @@ def test_changing_a_model_leaves_its_system_alone():
     system = assemble(model)
     model.add(Torque("late", bob, (0, 0, 5)))
     assert linearize(system).closed_form().point["hinge.q"] == 0
+
+
+def test_accelerations_can_be_outputs():
+    model, bob, hinge = pendulum(q=1.0)
+    model.output("upward", bob.at((0, -0.5, 0)).acceleration[1])
+    model.output("of_frame", bob.angular_acceleration[2])
+    model.output("of_joint", hinge.acceleration)
+    result = simulate(model, 1)
+    angle, turning = result["hinge.q"], -2 * 9.81 * np.sin(result["hinge.q"])
+    upward = 0.5 * (turning * np.sin(angle) + result["hinge.v"] ** 2 * np.cos(angle))
+    assert_allclose([result["of_frame"], result["of_joint"]], [turning] * 2, atol=1e-12)
+    assert_allclose(result["upward"], upward, atol=1e-12)
+
+
+def test_a_square_wave_in_the_model_does_not_alias():
+    model = Model("pwm")
+    push = sp.sign(sp.sin(2000 * model.time))
+    model.add(Prismatic("x", model.ground, model.add(RigidBody("b", 1)), effort=push))
+    assert simulate(model, np.pi, times=[np.pi])["x.q"][0] == pytest.approx(
+        np.pi**2 / 4000, rel=1e-6
+    )
+
+
+def test_a_start_value_given_at_export_no_longer_follows_the_parameters(tmp_path):
+    model = Model("crane")
+    block = model.add(RigidBody("block", 1))
+    model.add(Prismatic("x", model.ground, block, q=model.parameter("span", 1) / 10))
+    for starts, expected in (({}, 0.2), ({"x.q_start": 0.5}, 0.5)):
+        path = export_fmu(model, tmp_path / "crane.fmu", platforms="host", parameters=starts)
+        run = fmpy.simulate_fmu(path, stop_time=0.01, start_values={"span": 2})
+        assert run["x.q"][0] == pytest.approx(expected)

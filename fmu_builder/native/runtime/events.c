@@ -75,6 +75,7 @@ static bool count_event(Engine *e, int index) {
     Memory *s = e->memory;
     const bool quick = fabs(s->time - s->last_event) < QUICK_INTERVAL + 100 * resolution(s->time);
     s->quick_events = quick ? s->quick_events + 1 : 0;
+    s->event_gap = fabs(s->time - s->last_event);
     s->last_event = s->time;
     s->jacobian_known = false;
     e->counts.events++;

@@ -18,7 +18,8 @@ typedef struct {
     double solver_time;                   /* The solver may be ahead of `time`. */
     double segment_start, segment_length; /* Of its last step; the length is 0 after a restart. */
     double step, short_step;              /* The next step; the longest for the low-order pair. */
-    double last_error, last_event, linearized_time;
+    double last_error, linearized_time;
+    double last_event, event_gap; /* Its time, and how long after the one before it came. */
     double start_pivot; /* The least one at the start: a small pivot is small beside this. */
     double noise;       /* The rounding error of the rates, which grows near a singular position. */
     double factored_step, radius; /* What the Newton matrices are for; the fastest mode, in 1/s. */

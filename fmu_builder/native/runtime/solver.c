@@ -185,13 +185,22 @@ static bool short_step(Engine *e, double h) {
     return attempt.error <= 1;
 }
 
+/* The error does not see a condition that flips twice within a step, as a square wave's may. So
+ * after events, steps are no longer than their spacing, and grow only as the quiet lasts. */
+static double longest_step(const Engine *e) {
+    const Memory *s = e->memory;
+    if (s->event_gap == 0) return e->longest_step;
+    const double quiet = greater(s->event_gap, s->solver_time - s->last_event);
+    return lesser(e->longest_step, greater(quiet, 1e-6));
+}
+
 static bool controlled_step(Engine *e, double stop, double horizon) {
     Memory *s = e->memory;
     const double t = s->solver_time;
     if (s->step == 0) s->step = first_step(e);
     s->step = greater(s->step, 4 * resolution(t));
     for (bool retried = false;; retried = true) {
-        const double end = step_end(t, lesser(s->step, e->longest_step), horizon, 8), h = end - t;
+        const double end = step_end(t, lesser(s->step, longest_step(e)), horizon, 8), h = end - t;
         e->message[0] = 0;
         if (end == horizon && short_step(e, h) && accept(e, end, stop, true)) return true;
 
