@@ -58,8 +58,7 @@ def contest(
     ratios, rows = [], []
     for target, goal in goals.items():
         seconds = []
-        for engine, tried in runs.items():
-            best = cheapest(tried, target)
+        for engine, best in zip(runs, cheapest(list(runs.values()), target), strict=True):
             if best is None:
                 raise Disagreement(f"{title}: {engine} never came within {target:g}.")
             seconds.append(best.seconds)
@@ -79,7 +78,12 @@ def plot(path: Path) -> None:
         for target in targets:
             axes.axvline(target, color="0.5", linestyle=":")
         axes.set(title=title, xlabel=measure, ylabel="CPU time, s")
-        axes.invert_xaxis()
+        axes.set(xlim=_whole_decades(*axes.get_xlim())[::-1], ylim=_whole_decades(*axes.get_ylim()))
+        axes.minorticks_off()
         axes.grid(color="0.92")
         axes.legend(frameon=False)
     figure.savefig(path, dpi=100)
+
+
+def _whole_decades(low: float, high: float) -> tuple[float, float]:
+    return 10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high))

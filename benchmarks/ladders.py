@@ -57,21 +57,32 @@ def _tried(ladder: Ladder, error: Callable[[np.ndarray], float]) -> Iterator[Run
         yield Run(settings, repeat, seconds, float(np.nan_to_num(error(answer), nan=np.inf)))
 
 
-def cheapest(runs: Sequence[Run], target: float) -> Run | None:
-    """Among the runs within the target. The closest rivals are timed again, for their minima."""
-    rivals = sorted((run for run in runs if run.error <= target), key=lambda run: run.seconds)
-    return min(map(_timed_again, rivals[:3]), key=lambda run: run.seconds, default=None)
+def cheapest(engines: Sequence[Sequence[Run]], target: float) -> list[Run | None]:
+    """For each engine, among its runs within the target.
+
+    The closest rivals are timed again, in turns, so that all meet the same machine.
+    """
+    rivals = [
+        sorted((run for run in runs if run.error <= target), key=_seconds)[:3] for runs in engines
+    ]
+    one_round = sum(run.seconds for runs in rivals for run in runs)
+    for _ in range(int(np.clip(4 / max(one_round, 1e-3), 3, 20))):
+        rivals = [[_timed_again(run) for run in runs] for runs in rivals]
+    return [min(runs, key=_seconds, default=None) for runs in rivals]
 
 
 def _timed_again(run: Run) -> Run:
-    repeats = int(np.clip(0.3 / max(run.seconds, 1e-6), 2, 30))
-    return replace(run, seconds=min(run.seconds, *(run.repeat()[0] for _ in range(repeats))))
+    return replace(run, seconds=min(run.seconds, run.repeat()[0]))
+
+
+def _seconds(run: Run) -> float:
+    return run.seconds
 
 
 def front(runs: Sequence[Run]) -> list[Run]:
-    """The runs that no other beats in both time and error."""
+    """The runs that are clearly more accurate than every quicker one."""
     kept: list[Run] = []
-    for run in sorted(runs, key=lambda run: run.seconds):
-        if run.error < (kept[-1].error if kept else np.inf):
+    for run in sorted(runs, key=_seconds):
+        if run.error < (0.9 * kept[-1].error if kept else np.inf):
             kept.append(run)
     return kept

@@ -167,15 +167,15 @@ def spin_up() -> Results:
     solver = Solver(spectral_radius=0.8, newton_tolerance=1e-3, fresh_jacobians=True)
     theirs = [
         exudyn_ladder(
-            exudyn_models.spin_up(n, EA),
+            exudyn_models.spin_up(n, EA, quadrature=2),
             replace(solver, linear=linear),
             SAMPLES,
             range(300, 4000),
             f"{n} elements, EA {EA:.0e}, ",
         )
-        for n in (3, 4, 2)
+        for n in (2, 3, 4)
         for EA in (3e6, 2.8e7)
-        for linear in ("EigenSparse", "EXUdense")
+        for linear in ("EigenDense", "EigenSparse", "EXUdense")
     ]
     return _flexible("Beam spin-up", reference, ours, theirs)
 

@@ -54,11 +54,11 @@ def flexible_four_bar(elements, EA, EI=20):
     return s
 
 
-def spin_up(elements, EA):
+def spin_up(elements, EA, quadrature=1):
     """Reads the tip deflection."""
     s = Simulation(20.0)
     hub = s.body((0, 0), 0, 1, 1)
-    nodes = s.cable(np.zeros(2), 0, 10, 1.2, 1.4e4, EA, elements)
+    nodes = s.cable(np.zeros(2), 0, 10, 1.2, 1.4e4, EA, elements, quadrature)
     s.pin(s.fixed((0, 0)), hub.at(0))
     s.clamp(hub.node, nodes[0])
     s.drive(hub.turn(), _run_up(6, ramp=15))

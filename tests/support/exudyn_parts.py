@@ -110,8 +110,8 @@ class Simulation:
         self._weigh(body)
         return Body(self, body, node, com)
 
-    def cable(self, root, angle, length, mass_per_length, EI, EA, elements):
-        """The nodes of a straight row of ANCF elements."""
+    def cable(self, root, angle, length, mass_per_length, EI, EA, elements, quadrature=1):
+        """The nodes of a straight row of ANCF elements. Quadrature 2 has the fewest points."""
         along = turned((1, 0), angle)
         nodes = [
             self.system.AddNode(item.NodePoint2DSlope1("", [*(root + x * along), *along]))
@@ -120,7 +120,7 @@ class Simulation:
         for ends in pairwise(nodes):
             section = length / elements, mass_per_length, EI, EA
             element = item.ObjectANCFCable2D(
-                "", *section, nodeNumbers=list(ends), useReducedOrderIntegration=1
+                "", *section, nodeNumbers=list(ends), useReducedOrderIntegration=quadrature
             )
             self._weigh(self.system.AddObject(element))
         return nodes
