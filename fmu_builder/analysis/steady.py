@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fmu_builder.analysis.imbalance import Imbalance
 from fmu_builder.analysis.persistence import check_stays_steady, is_moving
-from fmu_builder.assembly.equations import Coordinate
 from fmu_builder.assembly.manifold import NEARLY_SINGULAR, Manifold
 from fmu_builder.assembly.numeric import State, is_unchanged
 from fmu_builder.numerics.rank import NEGLIGIBLE, pivot_columns
@@ -73,9 +73,11 @@ class SteadySolver:
         state = self._carry(state, carried, held_values[~self.direct])
         steady, root = self._balance(state, carried, held_values[~self.direct])
         if not root.found:
+            left = self._excess(steady.state, steady.rows, held_values[~self.direct])
+            imbalance = Imbalance(numeric, steady.state, steady.rows, steady.row_scales, left)
             raise EquilibriumError(
                 manifold.taut_link(state)
-                or self._complaint(steady, root, held_values[~self.direct])
+                or imbalance.complaint(root.excess, self.held, self.solved)
             )
         if not np.isfinite(numeric.stack(steady.state)).all():
             lost = [name for name, x in numeric.named(steady.state).items() if not np.isfinite(x)]
@@ -236,66 +238,3 @@ class SteadySolver:
         idle &= effects < 1e-9
         scales = np.where(idle | (effects == 0), 1e-30, 1 / np.where(effects > 0, effects, 1.0))
         return row_scales, np.concatenate([numeric.scales[unknowns[:positions]], scales]), straight
-
-    def _complaint(self, steady: Steady, root: Root, wanted: np.ndarray) -> str:
-        numeric, state = self.numeric, steady.state
-        left = self._excess(state, steady.rows, wanted)
-        if not np.isfinite(left).all():
-            broken = [message for message, fatal in numeric.broken_limits(state) if fatal]
-            cause = (
-                broken[0] if broken else "An expression is not finite there. Give another guess."
-            )
-            return f"The equations cannot be evaluated at the guess. {cause}"
-        kind = "steady motion" if is_moving(numeric, state) else "equilibrium"
-        sizes = np.abs(left / steady.row_scales)
-        notable = (np.abs(root.excess) > 1) & (sizes > 1e-3 * sizes.max())
-        forces = np.flatnonzero(notable & np.isin(steady.rows, numeric.rows.residual))
-        parts = []
-        if forces.size:
-            first = len(steady.rows) - len(self._measured) - len(numeric.scales)
-            worst = sorted(forces, key=lambda i: (not self._is_held[i - first], -sizes[i]))
-            named = list(
-                dict.fromkeys(_imbalance(numeric.coordinates[i - first], -left[i]) for i in worst)
-            )
-            more = f" and {len(named) - 6} more" if named[6:] else ""
-            parts.append(f"Unbalanced: {', '.join(named[:6])}{more}.")
-        missed = notable[len(notable) - len(self._measured) :]
-        if missed.any():
-            parts.append(f"Not reached: {listing(np.array(self._measured)[missed])}.")
-        owners = {
-            numeric.constraint_rows[index].owner: None
-            for rows in numeric.rows[:3]
-            for index in np.flatnonzero(notable[rows])
-        }
-        if owners and not parts:
-            parts.append(
-                f"The constraints of {listing(owners)} cannot all hold with the held values; if "
-                "they should be redundant, align their axes exactly."
-            )
-        return f"There is no {kind} near the guess. {' '.join(parts)} {self._remedy(steady, left)}"
-
-    def _remedy(self, steady: Steady, left: np.ndarray) -> str:
-        numeric = self.numeric
-        taken = {*self.solved, *self.held}
-        spare = [s.name for s in numeric.inputs if s.name not in taken and not s.derivative_of]
-        columns = np.array([numeric.places[name] for name in spare], dtype=int)
-        effects = numeric.jacobian(steady.state, columns)[steady.rows] / steady.row_scales[:, None]
-        wanted = left / steady.row_scales
-        useful = np.abs(wanted @ effects) > 1e-4 * np.linalg.norm(wanted) * np.linalg.norm(
-            effects, axis=0
-        )
-        otherwise = (
-            "give another guess, or hold fewer values" if self.held else "give another guess"
-        )
-        if not useful.any():
-            return f"No further input can hold it: add a spring or an effort, or {otherwise}."
-        names = [name for name, helps in zip(spare, useful, strict=True) if helps]
-        subject = "The inputs" if names[1:] else "The input"
-        return f"{subject} {listing(names)} could hold it: use solve_for. Or {otherwise}."
-
-
-def _imbalance(coordinate: Coordinate, force: float) -> str:
-    if coordinate.internal:
-        return repr(coordinate.owner)
-    unit = {"m": " N", "rad": " N·m"}.get(coordinate.position.unit, "")
-    return f"{coordinate.position.name!r} by {force:.3g}{unit}"
