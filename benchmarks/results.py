@@ -44,7 +44,7 @@ class Ratio:
             f"{self.goal:g}, {'met' if ratio >= self.goal else '**missed**'}" if self.goal else ""
         )
         times = duration(self.ours), self.peer, duration(self.theirs)
-        return [self.work, *times, f"**{digits(ratio, 2)}**", goal]
+        return [self.work, *times, f"**{digits(ratio)}**", goal]
 
 
 Results = tuple[list[Ratio], list[Table | str]]
@@ -57,8 +57,8 @@ def summary(ratios: Sequence[Ratio], older: Sequence[list[str]] = ()) -> Table:
     return Table(head, list({row[0]: row for row in [*older, *map(Ratio.cells, ratios)]}.values()))
 
 
-def digits(number: float, count: int = 3) -> str:
-    return f"{float(f'{number:.{count}g}'):,g}"
+def digits(number: float) -> str:
+    return f"{float(f'{number:.3g}'):,g}"
 
 
 def duration(seconds: float) -> str:
