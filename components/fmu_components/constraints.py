@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from fmu_components.cartesian import Point, UnitVector
@@ -85,17 +86,18 @@ class OnLine(Restraint):
         super().__init__(name)
         self.point = checked_frame(point, "point", self)
         self.origin = checked_frame(origin, "origin", self)
+        self.along: Any
         if isinstance(direction, Frame):
             self.along, self._unit = direction.position - origin.position, "m2"
         elif isinstance(direction, UnitVector):
             self.along, self._unit = sp.Matrix(direction.components), "m"
         else:
-            axis = _normalized(self.direction(direction, "direction"))
-            self.along, self._unit = origin.rotation * axis, "m"
+            axis = self.direction(direction, "direction")
+            self.along, self._unit = _direction_in(origin, axis), "m"
 
     def conditions(self, model: Any) -> list[Condition]:
         offset = self.point.position - self.origin.position
-        return [Condition(entry, self._unit) for entry in offset.cross(self.along)]
+        return [Condition(entry, self._unit) for entry in _cross(offset, self.along)]
 
 
 class Gear(SingleRestraint):
@@ -148,31 +150,43 @@ class RollingWheel(Restraint):
         surface = self.surface or model.ground
         level = all(isinstance(move, Shift) for move in surface.placement.moves)
         if self.normal is not None:
-            up = surface.rotation * _normalized(self.normal)
+            up = _direction_in(surface, self.normal)
         elif surface.body is model.ground and level and not all(g.is_zero for g in model.gravity):
             up = -_normalized(model.gravity)
         else:
             raise ModelError(f"{self!r} cannot tell which way is up. Give it a normal.")
-        axle = self.wheel.rotation * _normalized(self.axis)
-        lean = up.dot(axle)
-        spoke = self.radius * (lean * axle - up) / sp.sqrt(1 - lean**2)
-        contact = self.wheel.position + spoke - surface.position
-        slip = (
-            self.wheel.velocity
-            + self.wheel.angular_velocity.cross(spoke)
-            - surface.velocity
-            - surface.angular_velocity.cross(contact)
-        )
-        forward = axle.cross(up)
+        axle = _direction_in(self.wheel, self.axis)
+        lean = up @ axle
+        spoke, size = axle * lean - up, self.radius / sp.sqrt(1 - lean**2)
+        contact = _array(self.wheel.position) + spoke * size - _array(surface.position)
+        slip = _array(self.wheel.velocity) + _cross(self.wheel.angular_velocity, spoke) * size
+        if surface.body is not model.ground:
+            slip -= _array(surface.velocity) + _cross(surface.angular_velocity, contact)
+        forward = _cross(axle, up)
         return [
-            Condition(up.dot(contact), "m"),
-            Condition(forward.dot(slip), "m/s"),
-            Condition(up.cross(forward).dot(slip), "m/s"),
+            Condition(up @ contact, "m"),
+            Condition(forward @ slip, "m/s"),
+            Condition(_cross(up, forward) @ slip, "m/s"),
         ]
 
 
-def _normalized(components: tuple[sp.Expr, ...]) -> sp.Matrix:
+# Arrays of expressions, as SymPy's matrix products would take most of a bicycle's assembly.
+def _array(components: Vector) -> np.ndarray:
+    return np.array(list(components), dtype=object)
+
+
+def _cross(a: Any, b: Any) -> np.ndarray:
+    (x, y, z), (u, v, w) = a, b
+    return _array([y * w - z * v, z * u - x * w, x * v - y * u])
+
+
+def _normalized(components: tuple[sp.Expr, ...]) -> np.ndarray:
     nonzero = [entry for entry in components if not entry.is_zero]
     if len(nonzero) == 1 and nonzero[0].is_number:
-        return sp.Matrix([sp.sign(entry) for entry in components])
-    return sp.Matrix(components) / sp.sqrt(squared_length(components))
+        return _array(map(sp.sign, components))
+    return _array(components) / sp.sqrt(squared_length(components))
+
+
+def _direction_in(frame: Frame, components: tuple[sp.Expr, ...]) -> np.ndarray:
+    """In ground axes."""
+    return np.asarray(_array(frame.rotation).reshape(3, 3) @ _normalized(components))

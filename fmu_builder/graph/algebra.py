@@ -9,6 +9,7 @@ import sympy as sp
 
 from fmu_builder.graph.numbers import recognised
 from fmu_builder.graph.polynomials import Atom, Polynomial, Ring, monomial_of, reciprocal
+from fmu_builder.graph.sums import Sums
 from fmu_components.errors import ClosedFormError
 
 _FACTORED = 12
@@ -22,6 +23,8 @@ class Algebra(Ring):
         super().__init__()
         self.values = {name: sp.Float(value) for name, value in values.items()}
         self._known: dict[Any, Polynomial] = {}
+        self._monomials: dict[tuple[int, Any, bool], sp.Expr] = {}
+        self._sums = Sums()
         self._expressions: dict[frozenset[Any], sp.Expr] = {}
 
     def of(self, expression: Any) -> Polynomial:
@@ -103,7 +106,10 @@ class Algebra(Ring):
 
     def summed(self, x: Polynomial) -> sp.Expr:
         self.spend(20 * len(x.terms))
-        return sp.Add(*(self._monomial(monomial, c) for monomial, c in x.terms.items()))
+        terms = [self._monomial(monomial, c) for monomial, c in x.terms.items()]
+        used = {index for monomial in x.terms for index, _ in self.powers(monomial)}
+        plain = all(self.atoms[index].expression.is_Symbol for index in used)
+        return self._sums.add(terms) if plain else sp.Add(*terms)
 
     def factors(self, x: Polynomial) -> list[Polynomial]:
         """What may make x vanish: the factors of its numerator."""
@@ -121,14 +127,13 @@ class Algebra(Ring):
             sign = -1 if self.summed(x).could_extract_minus_sign() else 1
         if any(type(c) is float for c in coefficients):
             return sign, [(x * sign, 1)]
-        ratios = [Fraction(c) for c in coefficients]
-        common = sign * Fraction(
-            math.gcd(*(c.numerator for c in ratios)), math.lcm(*(c.denominator for c in ratios))
-        )
-        whole = Polynomial(self, {m: int(c / common) for m, c in x.terms.items()})
-        used = sorted({index for monomial in x.terms for index, _ in self.powers(monomial)})
+        above = sign * math.gcd(*(c.numerator for c in coefficients))
+        below = math.lcm(*(c.denominator for c in coefficients))
+        common = Fraction(above, below)
+        whole = Polynomial(self, {m: c * below // above for m, c in x.terms.items()})
         if len(coefficients) > _FACTORED or _is_plainly_irreducible(whole):
             return common, [(whole, 1)]
+        used = sorted({index for monomial in x.terms for index, _ in self.powers(monomial)})
         ring = sp.ring([f"x{i}" for i in used], sp.ZZ)[0]
         rows = {
             tuple(dict(self.powers(m)).get(i, 0) for i in used): c for m, c in whole.terms.items()
@@ -232,8 +237,11 @@ class Algebra(Ring):
         return result
 
     def _monomial(self, monomial: int, coefficient: Any = 1) -> sp.Expr:
-        powers = (self.atoms[i].expression ** e for i, e in self.powers(monomial))
-        return sp.Mul(_sympy(coefficient), *powers)
+        key = monomial, coefficient, type(coefficient) is float
+        if key not in self._monomials:
+            powers = (self.atoms[i].expression ** e for i, e in self.powers(monomial))
+            self._monomials[key] = sp.Mul(_sympy(coefficient), *powers)
+        return self._monomials[key]
 
 
 def _is_plainly_irreducible(x: Polynomial) -> bool:

@@ -89,7 +89,16 @@ class Lowering:
 
         Quadratic drag, v·|v|, is like that at rest.
         """
-        roots = [factor for factor in factors if factor.is_Pow and factor.exp == sp.S.Half]
+        roots = [
+            root
+            for root in factors
+            if root.is_Pow
+            and root.exp == sp.S.Half
+            and any(
+                f is not root and f.free_symbols <= root.free_symbols and not f.is_number
+                for f in factors
+            )
+        ]
         rest = math.prod(self(factor) for factor in factors if factor not in roots)
         result = math.prod(map(self, roots), start=rest)
         if not isinstance(rest, Term):

@@ -6,8 +6,10 @@ product of monomials is a sum of integers, and atoms are added as they turn up.
 """
 
 import math
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 from fmu_components.errors import ClosedFormError
@@ -41,6 +43,7 @@ class Ring:
         self.atoms: list[Atom] = []
         self.spent = 0
         self._powers: dict[int, tuple[tuple[int, int], ...]] = {}
+        self._values: dict[int, float] = {}
         self._reductions: dict[int, Terms | None] = {}
 
     def number(self, value: Coefficient) -> "Polynomial":
@@ -67,6 +70,15 @@ class Ring:
                 rest -= monomial_of(index, exponent)
             self._powers[monomial] = tuple(found)
         return self._powers[monomial]
+
+    def value(self, monomial: int) -> float:
+        if monomial not in self._values:
+            try:
+                value = math.prod(self.atoms[i].value ** e for i, e in self.powers(monomial))
+            except (ZeroDivisionError, OverflowError):
+                value = math.nan
+            self._values[monomial] = value
+        return self._values[monomial]
 
     def reduction(self, monomial: int) -> Terms | None:
         """The monomial with its reducible squares replaced, if it has any."""
@@ -154,21 +166,20 @@ class Polynomial:
         return math.fsum(self.term_values())
 
     def term_values(self) -> list[float]:
-        atoms, powers = self.ring.atoms, self.ring.powers
-        try:
-            return [
-                float(c) * math.prod(atoms[i].value ** e for i, e in powers(monomial))
-                for monomial, c in self.terms.items()
-            ]
-        except (ZeroDivisionError, OverflowError):
-            return [math.nan]
+        return [float(c) * self.ring.value(monomial) for monomial, c in self.terms.items()]
 
     def content(self) -> int:
         """The monomial with each atom's lowest exponent."""
-        exponents = [dict(self.ring.powers(monomial)) for monomial in self.terms]
+        powers = Counter(chain.from_iterable(map(self.ring.powers, self.terms)))
+        lowest: dict[int, int] = {}
+        counts: dict[int, int] = defaultdict(int)
+        for (index, exponent), count in powers.items():
+            lowest[index] = min(lowest.get(index, exponent), exponent)
+            counts[index] += count
         return sum(
-            monomial_of(index, min(powers.get(index, 0) for powers in exponents))
-            for index in set().union(*exponents)
+            monomial_of(index, exponent)
+            for index, exponent in lowest.items()
+            if exponent < 0 or counts[index] == len(self.terms)
         )
 
     def divided(self, divisor: "Polynomial") -> "Polynomial | None":
