@@ -29,6 +29,7 @@ BENCHMARKS = {
     "joints": ("waiting", "Model file to FMU, 7 to 300 joints"),
     "elements": ("waiting", "Model file to FMU, 4 to 64 beam elements"),
     "stages": ("waiting", "Each stage for two flexible links"),
+    "python_fmus": ("flavours", "The Python flavour beside the C one"),
     "startup": ("waiting", "fmu-builder --help"),
 }
 """By name: the module with the function of that name, and what it measures."""

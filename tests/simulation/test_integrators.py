@@ -131,3 +131,13 @@ def test_a_jump_of_a_rod_length_rate_keeps_the_angular_momentum():
     assert np.hypot(x, y) == pytest.approx([1, 1, 0.75, 0.5], abs=1e-9)
     assert (x * vx + y * vy) / np.hypot(x, y) == pytest.approx([0, -2.5, -2.5, 0], abs=1e-9)
     assert (x * vy - y * vx)[1] == pytest.approx((x * vy - y * vx)[0], abs=1e-7)
+
+
+def test_short_steps_between_changing_inputs_take_three_evaluations_and_stay_accurate():
+    model = fb.Model("driven")
+    block = model.add(fb.RigidBody("block", 1))
+    model.add(fb.Prismatic("x", model.ground, block, effort=model.input("u"), stiffness=4))
+    times = np.linspace(0, 2, 2001)
+    result = fb.simulate(model, 2, {"u": (times, 8 * times)}, times, tolerance=1e-6)
+    assert np.abs(result["x.q"] - (2 * times - np.sin(2 * times))).max() < 1e-7
+    assert result.statistics["evaluations"] < 3.2 * len(times)

@@ -35,6 +35,18 @@ static const Pair LOW = {
     {0},
 };
 
+/* Kutta's method of order 3, with the midpoint rule for an estimate. */
+static const Pair BRIEF = {
+    4,
+    3,
+    {0, 0.5, 1, 1},
+    {{0}, {0.5}, {-1, 2}, {1. / 6, 2. / 3, 1. / 6}},
+    {1. / 6, -1. / 3, 1. / 6, 0},
+    {0},
+};
+
+static const Pair *const PAIRS[] = {[PAIR_3] = &BRIEF, [PAIR_4] = &LOW, [PAIR_5] = &HIGH};
+
 static double *stage(const Engine *e, const Pair *pair, int index) {
     if (index == 0) return e->solver_rate;
     return index == pair->stages - 1 ? e->next_rate : e->stages + index * e->states;
@@ -66,13 +78,14 @@ static double growing_mode(const Engine *e, const double *other_rate) {
     return moved > 0 ? sqrt(sqrt(pushed / moved)) : 0;
 }
 
-Attempt explicit_try(Engine *e, double h, bool low_order) {
-    const Pair *pair = low_order ? &LOW : &HIGH;
+Attempt explicit_try(Engine *e, double h, PairOrder order) {
+    const Pair *pair = PAIRS[order];
     Attempt attempt = {HUGE_VAL, 0, 0, pair->order};
     for (int i = 1; i < pair->stages; i++) {
         double *x = i == pair->stages - 1 ? e->next_x : e->trial;
         dense_copy(e->states, e->solver_x, x);
         add_stages(e, pair, i, h, pair->weights[i], x);
+        if (order == PAIR_3 && x == e->next_x) break;
         if (!dynamics_rate(e, e->memory->solver_time + pair->nodes[i] * h, x, stage(e, pair, i)))
             return attempt;
     }
@@ -104,8 +117,8 @@ double explicit_radius(Engine *e) {
     return sqrt(growth);
 }
 
-void explicit_segment(Engine *e, double h, bool low_order) {
-    const Pair *pair = low_order ? &LOW : &HIGH;
+void explicit_segment(Engine *e, double h, PairOrder order) {
+    const Pair *pair = PAIRS[order];
     const int n = e->states;
     double *c = e->segment, *bulge = c + 4 * n;
     dense_zero(n, bulge);

@@ -26,7 +26,7 @@ typedef struct {
     double contraction, wasted_work; /* Of the Newton iterations. */
     double reach, credit; /* Explicit step times radius; the work that implicit steps saved. */
     int method, implicit, wary_steps, unprobed_steps, stiff_steps, patience, quick_events,
-        known_ranks[2];
+        brief_pause, known_ranks[2];
     int initialized, moved, exchanged; /* Exchanged: the importer integrates, and handles events. */
     int warned_of_drift, warned_of_singularity;
     int start_due, parameters_changed, inputs_changed, inputs_vary, rate_known, jacobian_known;
@@ -162,8 +162,10 @@ typedef struct {
     double work;   /* Of an implicit step, in operations. */
     int order;     /* The error is proportional to the step to this power. */
 } Attempt;
-Attempt explicit_try(Engine *e, double h, bool low_order);
-void explicit_segment(Engine *e, double h, bool low_order);
+/* By order. The third-order pair leaves out x' at the end, and so has no interpolant. */
+typedef enum { PAIR_3, PAIR_4, PAIR_5 } PairOrder;
+Attempt explicit_try(Engine *e, double h, PairOrder order);
+void explicit_segment(Engine *e, double h, PairOrder order);
 double explicit_radius(Engine *e); /* After an accepted step. It costs three evaluations. */
 Attempt implicit_try(Engine *e, double h);
 void implicit_segment(Engine *e);

@@ -10,6 +10,7 @@
 #define STIFF_REACH 1.2    /* Step times radius. Accuracy alone would ask for less than this. */
 #define STABLE_REACH 2.5   /* The classical method is stable up to here. */
 #define HOPELESS_ERROR 0.1 /* Of a fixed step, in scales. */
+#define BRIEF_PAUSE 100    /* Steps to wait after the third-order pair was too coarse. */
 #define PROBE_EVERY 24
 #define LEAST_PATIENCE 16
 #define MOST_PATIENCE (1 << 20)
@@ -89,7 +90,7 @@ static void choose_method(Engine *e, double work, double advance) {
 }
 
 /* Moves the solver to the end of the step that was tried, and onto the constraints. */
-static bool accept(Engine *e, double end, double stop, bool low_order) {
+static bool accept(Engine *e, double end, double stop, PairOrder order) {
     Memory *s = e->memory;
     const double h = end - s->solver_time;
     const bool interpolated = s->implicit || end > stop || e->model.switches > 0;
@@ -98,14 +99,15 @@ static bool accept(Engine *e, double end, double stop, bool low_order) {
     if (s->implicit)
         implicit_segment(e);
     else if (interpolated)
-        explicit_segment(e, h, low_order);
+        explicit_segment(e, h, order);
     if (!project(e, end, e->next_x, e->next_rate, true,
                  end == stop ? TIGHT : STEP_SHARE * s->tolerance)) {
         s->segment_length = 0;
         return false;
     }
     dense_copy(e->states, e->next_x, e->solver_x);
-    dense_copy(e->states, e->next_rate, e->solver_rate);
+    s->rate_known = order != PAIR_3;
+    if (s->rate_known) dense_copy(e->states, e->next_rate, e->solver_rate);
     s->solver_time = end;
     if (e->model.rows > 0) s->noise = 2e-17 / (e->partition.least_pivot * e->partition.least_pivot);
     e->counts.steps++;
@@ -125,7 +127,7 @@ static bool fixed_implicit_step(Engine *e, double end) {
     Memory *s = e->memory;
     const double h = end - s->solver_time;
     s->implicit = true;
-    const bool made = implicit_try(e, h).error < HUGE_VAL && accept(e, end, end, false);
+    const bool made = implicit_try(e, h).error < HUGE_VAL && accept(e, end, end, PAIR_5);
     if (s->method == ENGINE_AUTOMATIC) s->implicit = made && h * s->radius > STIFF_REACH;
     return made;
 }
@@ -141,16 +143,16 @@ static bool fixed_step(Engine *e, double horizon) {
     const bool may_switch = s->method == ENGINE_AUTOMATIC && !s->implicit;
     if (s->implicit && fixed_implicit_step(e, end)) return true;
     if (!s->implicit) {
-        Attempt attempt = explicit_try(e, h, true);
+        Attempt attempt = explicit_try(e, h, PAIR_4);
         /* With a negligible error, the estimate of the radius is rounding noise. */
         const bool unstable = attempt.error > 1 && h * attempt.radius > STABLE_REACH;
         const double hopeless = HOPELESS_ERROR * solver_norm(e, e->states, e->model.nominals);
         if (may_switch && (unstable || attempt.error > hopeless)) {
             s->jacobian_known = false;
             if (fixed_implicit_step(e, end)) return true;
-            attempt = explicit_try(e, h, true);
+            attempt = explicit_try(e, h, PAIR_4);
         }
-        if (attempt.error <= hopeless) return accept(e, end, end, true);
+        if (attempt.error <= hopeless) return accept(e, end, end, PAIR_4);
         if (attempt.error == HUGE_VAL && e->message[0]) return false;
     }
     return engine_fail(e,
@@ -180,7 +182,7 @@ static bool short_step(Engine *e, double h) {
         s->short_step *= 1.01;
         return false;
     }
-    const Attempt attempt = explicit_try(e, h, true);
+    const Attempt attempt = explicit_try(e, h, PAIR_4);
     if (attempt.error > 1) s->short_step = 0.8 * h;
     return attempt.error <= 1;
 }
@@ -194,6 +196,17 @@ static double longest_step(const Engine *e) {
     return lesser(e->longest_step, greater(quiet, 1e-6));
 }
 
+/* If the inputs change after this step, x' at its end would go unused. A step without it takes
+ * three evaluations in place of five, where neither projection nor interpolation needs it. */
+static bool brief_step(Engine *e, double h) {
+    Memory *s = e->memory;
+    if (s->implicit || 2 * h > s->step || e->model.rows > 0 || e->model.switches > 0) return false;
+    if (s->brief_pause > 0) return s->brief_pause--, false;
+    if (explicit_try(e, h, PAIR_3).error <= 1) return true;
+    s->brief_pause = BRIEF_PAUSE;
+    return false;
+}
+
 static bool controlled_step(Engine *e, double stop, double horizon) {
     Memory *s = e->memory;
     const double t = s->solver_time;
@@ -202,10 +215,11 @@ static bool controlled_step(Engine *e, double stop, double horizon) {
     for (bool retried = false;; retried = true) {
         const double end = step_end(t, lesser(s->step, longest_step(e)), horizon, 8), h = end - t;
         e->message[0] = 0;
-        if (end == horizon && short_step(e, h) && accept(e, end, stop, true)) return true;
+        if (end == horizon && end == stop && brief_step(e, h)) return accept(e, end, stop, PAIR_3);
+        if (end == horizon && short_step(e, h) && accept(e, end, stop, PAIR_4)) return true;
 
-        Attempt attempt = s->implicit ? implicit_try(e, h) : explicit_try(e, h, false);
-        if (attempt.error <= 1 && accept(e, end, stop, false)) {
+        Attempt attempt = s->implicit ? implicit_try(e, h) : explicit_try(e, h, PAIR_5);
+        if (attempt.error <= 1 && accept(e, end, stop, PAIR_5)) {
             const double factor = lesser(growth(s, &attempt), retried ? 1 : MOST_GROWTH);
             /* A step that was cut short says little against a longer one. */
             s->step = factor >= 1 || h < 0.1 * s->step ? greater(s->step, h * factor) : h * factor;
