@@ -140,4 +140,4 @@ def test_short_steps_between_changing_inputs_take_three_evaluations_and_stay_acc
     times = np.linspace(0, 2, 2001)
     result = fb.simulate(model, 2, {"u": (times, 8 * times)}, times, tolerance=1e-6)
     assert np.abs(result["x.q"] - (2 * times - np.sin(2 * times))).max() < 1e-7
-    assert result.statistics["evaluations"] < 3.2 * len(times)
+    assert result.statistics.evaluations < 3.2 * len(times)
