@@ -1,5 +1,6 @@
 """Mechanisms on which a careless search returns a wrong point, or none."""
 
+import fmpy
 import numpy as np
 import pytest
 import sympy as sp
@@ -23,6 +24,7 @@ from fmu_builder import (
     RollingWheel,
     Weld,
     equilibrium,
+    export_fmu,
     linearize,
     simulate,
 )
@@ -30,8 +32,7 @@ from support.examples import example
 from support.mechanisms import frequencies
 
 
-@pytest.mark.parametrize("size", [0.1, 1, 1000])
-def test_redundant_rows_do_not_hold_up_a_bennett_linkage(size):
+def bennett(size):
     """Its rows regain their rank a hair off the constraints. By symmetry it rests at ±π/2."""
     twists = (1.1, 0.6)
     second = 2 * np.arctan2(np.sin(0.85) / np.sin(0.25), np.tan(0.5))
@@ -45,7 +46,12 @@ def test_redundant_rows_do_not_hold_up_a_bennett_linkage(size):
         end = bodies[i].at((length, 0, 0), rpy=(twists[i % 2], 0, 0))
         start = {"q_guess": round(angle)} if i else {"q": angle}
         model.add(Revolute(f"j{i}", end, bodies[(i + 1) % 4], **start))
-    assert equilibrium(model)["j0.q"] == pytest.approx(np.pi / 2, abs=1e-12)
+    return model
+
+
+@pytest.mark.parametrize("size", [0.1, 1, 1000])
+def test_redundant_rows_do_not_hold_up_a_bennett_linkage(size):
+    assert equilibrium(bennett(size))["j0.q"] == pytest.approx(np.pi / 2, abs=1e-12)
 
 
 def test_a_tiny_pendulum_on_a_huge_body_is_balanced_too():
@@ -155,3 +161,16 @@ def test_outputs_that_change_unevenly_along_a_steady_motion_warn():
 def test_a_guessed_rate_is_not_dropped_in_silence():
     with pytest.warns(FmuBuilderWarning, match=r"guess of 'rail\.v' is unused"):
         equilibrium(example("cart_pole"), guess={"rail.v": 3})
+
+
+def test_the_linear_fmu_of_a_bennett_linkage_follows_a_change_of_gravity(tmp_path):
+    model = bennett(1)
+    model.gravity = (0, model.parameter("sideways", 0), -9.81)
+    path = export_fmu(linearize(model, states=["j0.q"]), tmp_path / "bennett.fmu", platforms="host")
+    names, changed = ["op.j0.q", "matrices.A[2,1]"], {"sideways": 4}
+    run = fmpy.simulate_fmu(path, stop_time=1e-3, start_values=changed, output=names)
+    linear = linearize(model, states=["j0.q"], parameters=changed)
+    assert abs(linear.point["j0.q"] - np.pi / 2) > 0.01
+    assert_allclose(
+        [run[name][0] for name in names], [linear.point["j0.q"], linear.A[1, 0]], rtol=1e-9
+    )
