@@ -1,11 +1,14 @@
 """The object that pythonfmu's loader calls for each function of FMI 2 Co-Simulation."""
 
+import atexit
 import ctypes
 import hashlib
 import logging
 import math
+import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from types import ModuleType
@@ -39,6 +42,21 @@ def keep_alive(*things: object) -> None:
 # In a host that is not Python, the loader ends the interpreter only as the process exits. SciPy's
 # C++ has by then released its globals, and freeing its modules would release them a second time.
 keep_alive(*(module for name, module in sys.modules.copy().items() if name.startswith("scipy.")))
+
+
+def _finish_loader_early() -> None:
+    """At exit the loader frees its state and then writes to it, which can abort the process.
+
+    Clearing that state first avoids it. Only a host that is Python gives the chance to.
+    """
+    if sys.platform != "linux" or not sys.orig_argv:
+        return
+    for binary in (Path(__file__).parents[2] / "binaries" / "linux64").glob("*.so"):
+        with suppress(OSError, AttributeError):
+            atexit.register(ctypes.CDLL(str(binary), os.RTLD_NOLOAD).finalizePythonInterpreter)
+
+
+_finish_loader_early()
 
 
 @cache
