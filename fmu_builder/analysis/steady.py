@@ -1,7 +1,10 @@
 """Solving for an equilibrium or a steady motion, in numbers alone."""
 
+import math
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -148,11 +151,30 @@ class SteadySolver:
             uncounted=among_positions(numeric.mask("internal") | geared) | curved,
             angles=among_positions(numeric.angles & ~straight),
             restless=among_positions(numeric.rigid & ~(straight & all(numeric.timed))) | curved,
+            neighbours=self._neighbours(start, free),
         )
         push = np.zeros(len(unknowns))
         push[: len(free)] = -np.sign(np.nan_to_num(numeric.stack(guess)[rows.residual][free]))
         root = problem.nearest(guess.x[unknowns], start.x[unknowns], push)
         return Steady(moved(root.z), unknowns, equations, row_scales, scales, linear), root
+
+    def _neighbours(self, state: State, free: np.ndarray) -> list[tuple[int, int]]:
+        """Each point's coordinate, with an earlier one that a rod or a body ties it to.
+
+        By plain distance a folded chain of points would be nearer to any guess than a straight one.
+        """
+        numeric = self.numeric
+        rods = [i for i, row in enumerate(numeric.constraint_rows) if not row.loop]
+        if not rods:
+            return []
+        lengths = np.array([c.position.unit == "m" for c in numeric.coordinates]) & numeric.rigid
+        here, there = (self.manifold.jacobian(s)[rods] for s in (state, numeric.shaken(state)))
+        pairs: dict[int, int] = {}
+        for row in np.where(lengths & ~is_unchanged(here, there), there, 0.0)[:, free]:
+            for first, second in combinations(np.flatnonzero(row).tolist(), 2):
+                if math.isclose(row[first], -row[second], rel_tol=1e-12):
+                    pairs.setdefault(second, first)
+        return sorted(pairs.items())
 
     def _excess(self, state: State, equations: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """`wanted` holds the values for the last equations, which are the held outputs."""
@@ -218,16 +240,7 @@ class SteadySolver:
         )
         straight = is_unchanged(*(matrix[equations][:, columns.q] for matrix in (here, there)))
         sizes, count = np.maximum(np.abs(here), np.abs(there)), 3 * len(numeric.scales)
-        by_motion = sizes[:, :count] * np.tile(numeric.scales, 3)
-        # Inertia and damping give a force a size where nothing else does: that of a slow motion.
-        by_motion[rows.residual] *= np.repeat([1, 1e-2, 1e-4], len(numeric.scales))
-        every = np.maximum(
-            by_motion.max(axis=1, initial=0.0), np.abs(np.nan_to_num(numeric.stack(state)))
-        )
-        every[rows.residual] = np.maximum(every[rows.residual], numeric.force_scales)
-        for constraints in rows[:3]:
-            every[constraints] = self.manifold.row_scales[: len(constraints)]
-        row_scales = np.where(every > 0, every, 1.0)[equations]
+        row_scales = self._row_scales(state, here[:, :count], there[:, :count])[equations]
         effects = (sizes[equations, count:] / row_scales[:, None]).max(axis=0, initial=0.0)
         # A force that has no effect beyond rounding must not be made large enough to have one.
         forces = sizes[rows.residual, count:] * numeric.scales[:, None]
@@ -238,3 +251,32 @@ class SteadySolver:
         idle &= effects < 1e-9
         scales = np.where(idle | (effects == 0), 1e-30, 1 / np.where(effects > 0, effects, 1.0))
         return row_scales, np.concatenate([numeric.scales[unknowns[:positions]], scales]), straight
+
+    def _row_scales(self, state: State, here: np.ndarray, there: np.ndarray) -> np.ndarray:
+        """For the whole stack, from its Jacobians by (q, v, a) at the state and at a shaken one."""
+        numeric, columns, rows = self.numeric, self.numeric.columns, self.numeric.rows
+        by_motion = np.maximum(np.abs(here), np.abs(there)) * np.tile(numeric.scales, 3)
+        # Inertia and damping give a force a size where nothing else does: that of a slow motion.
+        by_motion[rows.residual] *= np.repeat([1, 1e-2, 1e-4], len(numeric.scales))
+        every = by_motion.max(axis=1, initial=0.0)
+        forces = np.maximum(every[rows.residual], numeric.force_scales)
+        jacobians = [matrix[rows.velocity_constraints][:, columns.v] for matrix in (here, there)]
+        if not is_moving(numeric, state):
+            # Those floors hide rounding, and must not hide a weak spring. At rest, rounding makes
+            # no stiffness that is the same in two places.
+            first, second = (matrix[rows.residual, columns.q] for matrix in (here, there))
+            sprung = (np.abs(first - second) < 1e-9 * np.abs(first)) & ~jacobians[1].any(axis=0)
+            stiffest = by_motion[rows.residual][:, columns.q].max(axis=1, initial=0.0)
+            forces[sprung] = np.minimum(forces, 1e6 * stiffest)[sprung]
+        every[rows.residual] = forces
+        every = np.maximum(every, np.abs(np.nan_to_num(numeric.stack(state))))
+        # A rod pulls sideways too once it swings, so the rows of its point share a size.
+        alike = defaultdict(list)
+        for index in np.flatnonzero(~is_unchanged(*jacobians)):
+            coordinate = numeric.coordinates[index]
+            alike[coordinate.owner, coordinate.position.unit].append(rows.residual[index])
+        for group in alike.values():
+            every[group] = every[group].max()
+        for constraints in rows[:3]:
+            every[constraints] = self.manifold.row_scales[: len(constraints)]
+        return np.where(every > 0, every, 1.0)

@@ -28,9 +28,19 @@ def pivot_columns(
     return chosen
 
 
+def svd(matrix: np.ndarray, full: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """U, the singular values and Vᵀ. LAPACK fails on a rare matrix, and takes its transpose."""
+    try:
+        left, values, rows = np.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:
+        right, values, columns = np.linalg.svd(matrix.T, full_matrices=full)
+        left, rows = columns.T, right.T
+    return left, values, rows
+
+
 def split_space(matrix: np.ndarray, tolerance: float = NEGLIGIBLE) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns that span the rows of the matrix, and those that span its null space."""
-    _, values, rows = np.linalg.svd(matrix)
+    _, values, rows = svd(matrix, full=True)
     rank = int(np.count_nonzero(values > tolerance))
     return rows[:rank].T, rows[rank:].T
 
@@ -43,7 +53,7 @@ def smallest_solution(
     matrix: np.ndarray, right: np.ndarray, tolerance: float = NEGLIGIBLE
 ) -> np.ndarray:
     """The least-squares solution of least norm. Singular values below `tolerance` count as zero."""
-    left, values, rows = np.linalg.svd(matrix, full_matrices=False)
+    left, values, rows = svd(matrix)
     kept = values > tolerance
     return np.asarray((rows[kept].T / values[kept]) @ (left[:, kept].T @ right))
 

@@ -1,12 +1,12 @@
 """The root of F(z) = 0 that is nearest a guess, where equations may be redundant or too few."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .rank import null_space, smallest_solution
+from .rank import null_space, smallest_solution, svd
 
 TOLERANCE = 1e-11
 """Of a residual, relative to the terms that make it up."""
@@ -42,6 +42,8 @@ class RootProblem:
     angles: np.ndarray
     restless: np.ndarray
     """They are moved for a new try."""
+    neighbours: Sequence[tuple[int, int]] = ()
+    """Pairs (i, j) with j < i, by rising i. In distances, z[i] counts by its offset from z[j]."""
 
     def nearest(
         self, guess: np.ndarray, start: np.ndarray | None = None, push: np.ndarray | None = None
@@ -56,7 +58,7 @@ class RootProblem:
             # A long step may have crossed a pole, as of a magnet's pull, and missed a root.
             longest = self._distance(best.z, guess) / 20
             best = self._nearer(best, self.local(guess, guess, longest), guess)
-        if best.found and np.abs((best.z - guess) / self.scales)[watched].max(initial=0) <= _FAR:
+        if best.found and np.abs(self._offsets(best.z, guess))[watched].max(initial=0) <= _FAR:
             return best
         if not self.restless.any():
             return best
@@ -66,7 +68,7 @@ class RootProblem:
             reach = min(spread, self._distance(best.z, guess)) if best.found else spread
             shake, margin = random.uniform(-reach, reach, len(guess)), 1e-6
             if attempt == 0 and push is not None and push.any():
-                shake, margin = np.where(self.uncounted, shake, push * reach), -1e-6
+                shake, margin = np.where(self.uncounted, shake, self._sag(push * reach)), -1e-6
             shake[self.uncounted] = np.abs(shake[self.uncounted])  # Of ±u, the positive one.
             other = self.local(guess + self.restless * self.scales * shake, guess)
             best = self._nearer(best, other, guess, margin)
@@ -97,6 +99,13 @@ class RootProblem:
             clean = np.where(np.abs(root.z) < 1e-15 * self.scales, 0.0, root.z)
             clean = np.where(np.abs(clean - guess) < 1e-15 * self.scales, guess, clean)
             return root if np.array_equal(clean, root.z) else self._if_root(clean, matrix, root)
+
+    def _sag(self, offsets: np.ndarray) -> np.ndarray:
+        """A move that tilts every link of a chain. Its turns add up, and must not curl it over."""
+        move: np.ndarray = offsets / max(1.0, np.abs(offsets[self.angles & self.restless]).sum())
+        for own, other in self.neighbours:
+            move[own] += move[other]
+        return move
 
     def _descend(self, z: np.ndarray, longest: float = np.inf) -> tuple[Root, np.ndarray]:
         """Gauss–Newton in a trust region, until rounding stops it. Also gives the last Jacobian."""
@@ -138,7 +147,8 @@ class RootProblem:
                 break
             step *= _LONGEST_TURN / np.abs(step[self.angles]).max(initial=_LONGEST_TURN)
             moved, matrix = self._descend(root.z + step * self.scales)
-            if not moved.found or self._distance(moved.z, guess) >= self._distance(root.z, guess):
+            left = ((guess - moved.z) / self.scales)[counted]
+            if not moved.found or np.linalg.norm(left) >= np.linalg.norm(wanted):
                 break
             root = moved
         return root
@@ -159,7 +169,13 @@ class RootProblem:
         return other if other.found and (not best.found or gain > margin) else best
 
     def _distance(self, z: np.ndarray, guess: np.ndarray) -> float:
-        return float(np.linalg.norm(((z - guess) / self.scales)[~(self.linear | self.uncounted)]))
+        return float(np.linalg.norm(self._offsets(z, guess)[~(self.linear | self.uncounted)]))
+
+    def _offsets(self, z: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        offsets: np.ndarray = (z - guess) / self.scales
+        for own, other in reversed(self.neighbours):
+            offsets[own] -= offsets[other]
+        return offsets
 
 
 class _Tangent:
@@ -209,6 +225,6 @@ class _Tangent:
 
 
 def _truncated_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    left, values, rows = np.linalg.svd(matrix, full_matrices=False)
+    left, values, rows = svd(matrix)
     kept = values > _NEGLIGIBLE
     return left[:, kept], values[kept], rows[kept].T

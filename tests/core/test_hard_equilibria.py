@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from fmu_builder import (
     CartesianBody,
     Constraint,
+    Distance,
     EquilibriumError,
     FlexibleLink,
     FmuBuilderError,
@@ -82,6 +83,53 @@ def test_natural_coordinates_find_the_nearer_equilibrium():
     model.add(CartesianBody("body", ends, mass=1, com=(0.5, 0.2), inertia=0.05))
     point = equilibrium(model)
     assert_allclose([point["b.x"], point["b.y"]], np.array([-0.2, -0.5]) / np.hypot(0.2, 0.5))
+
+
+def hinged_chain(count, angle):
+    model = Model("chain", gravity=(0, -9.81, 0))
+    end = model.ground
+    for i in range(count):
+        link = model.add(RigidBody(f"link{i}", 1, com=(0, -0.15, 0)))
+        model.add(Revolute(f"hinge{i}", end, link, q=0 if i else angle))
+        end = link.at((0, -0.3, 0))
+    model.output("height", end.position[1])
+    return model
+
+
+def chain_of_points(count, angle):
+    model = Model("chain", gravity=(0, -9.81, 0))
+    end, step = model.add(Point("top", (0, 0), fixed=True)), [np.sin(angle), -np.cos(angle)]
+    for i in range(1, count + 1):
+        above, end = end, model.add(Point(f"bob{i}", 0.3 * i * np.array(step), mass=1))
+        model.add(Distance(f"rod{i}", above, end))
+    model.output("height", end.position[1])
+    return model
+
+
+@pytest.mark.parametrize("chain", [hinged_chain, chain_of_points])
+@pytest.mark.parametrize("count", [3, 20])
+@pytest.mark.parametrize(("angle", "side"), [(1, -1), (np.pi / 2, -1), (2, 1)])
+def test_a_straight_chain_stays_straight_and_a_level_one_hangs(chain, count, angle, side):
+    assert equilibrium(chain(count, angle))["height"] == pytest.approx(side * 0.3 * count)
+
+
+@pytest.mark.parametrize("stiffness", [1e-9, 1e-12, 1e-20])
+def test_a_weak_spring_on_a_heavy_body_is_relaxed(stiffness):
+    model = Model("barge", gravity=(0, -9.81, 0))
+    barge = model.add(RigidBody("barge", 1e5))
+    model.add(Prismatic("drift", model.ground, barge, stiffness=stiffness, rest=7))
+    assert equilibrium(model)["drift.q"] == pytest.approx(7, abs=1e-12)
+    with pytest.raises(EquilibriumError, match=r"'drift\.q' by"):
+        equilibrium(model, at={"drift.q": 1})
+
+
+def test_the_time_is_the_models_unless_it_is_given():
+    model = Model("ramp")
+    model.add(Prismatic("x", model.ground, model.add(RigidBody("b", 1)), motion=3 * model.time))
+    assert equilibrium(model)["x.q"] == 0
+    model.operating_point(time=2)
+    assert equilibrium(model)["x.q"] == equilibrium(model, time=None)["x.q"] == 6
+    assert equilibrium(model, time=0)["x.q"] == 0
 
 
 def slider(effort, mass=1, **options):
