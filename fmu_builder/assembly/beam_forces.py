@@ -12,8 +12,8 @@ import sympy as sp
 
 from fmu_builder.assembly import shapes
 from fmu_builder.assembly.beam import Beam
-from fmu_builder.assembly.ledger import mix
 from fmu_builder.assembly.motion import Motion
+from fmu_builder.assembly.quadratic import mix
 from fmu_builder.assembly.span import BENDING, Span
 from fmu_builder.assembly.spatial import ZERO, cross, dot
 from fmu_builder.graph.jets import Jet, as_jet, half_quadratic, value_of

@@ -103,6 +103,7 @@ class Recursions(Protocol):
     def residual(self) -> ca.SX: ...
     def mass(self) -> ca.SX: ...
     def accelerations(self) -> ca.SX | None: ...
+    def stages(self) -> list[ca.SX]: ...
     def outputs(self) -> ca.SX: ...
 
 
@@ -191,6 +192,11 @@ class Equations:
         None with constraints, or where unrolling would be large: solve with `mass` then.
         """
         return self.recursions.accelerations()
+
+    @property
+    def stages(self) -> list[ca.SX]:
+        """Values on the way to `accelerations`. From one to the next, like joints do like work."""
+        return self.recursions.stages()
 
     @cached_property
     def jacobian(self) -> ca.SX:

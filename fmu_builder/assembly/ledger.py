@@ -10,32 +10,18 @@ that are linear in earlier ones. Against them it records inertias and loads. The
 None of the passes knows what a joint, a body or a beam element is.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple, cast
 
+from fmu_builder.assembly.quadratic import Form, Plane, PlaneRotation, Quadratic, Sparse, spread
 from fmu_builder.graph.jets import Jet, as_jet, combined
 from fmu_builder.graph.terms import Value, is_zero, total
 
 FILL_BUDGET = 150_000
 """Products that unrolled elimination may spend, beyond what a chain of the same length needs."""
-
-Sparse = dict[int, Value]
-
-
-class Form(NamedTuple):
-    """Σ terms[i]·(entry i of the ledger) + bias."""
-
-    terms: Sparse
-    bias: Value = 0.0
-
-
-def mix(*parts: tuple[Value, Form], bias: Value = 0.0) -> Form:
-    """Σ weight·form + bias."""
-    terms = combined([(weight, form.terms) for weight, form in parts])
-    return Form(terms, total(weight * form.bias for weight, form in parts) + bias)
 
 
 @dataclass(eq=False)
@@ -47,10 +33,16 @@ class Slot:
     """Prescribed, and so not solved for."""
 
 
+class Solution(NamedTuple):
+    accelerations: dict[Slot, Value]
+    stages: list[list[Value]]
+    """Values on the way there, in order: for each coordinate, one stage in each of the passes."""
+
+
 class Ledger:
     def __init__(self) -> None:
         self._entries: list[Slot | Form] = []
-        self._turned: set[int] = set()
+        self._rotations: dict[int, PlaneRotation] = {}
         self._places: dict[Hashable, int] = {}
         self._inertias: list[tuple[Sequence[Form], Sequence[Sequence[Value]]]] = []
         self._loads: list[tuple[Form, Value]] = []
@@ -70,18 +62,32 @@ class Ledger:
         self._entries.append(form)
         return Form({len(self._entries) - 1: 1.0})
 
-    def note_rotation(self, before: Sequence[Form], after: Sequence[Form]) -> None:
-        """`after` is `before` in other axes. A plane rotation can be undone cheaply."""
-        if not all(_is_plain(form) for form in before):
+    def note_rotation(
+        self, matrix: Sequence[Sequence[Value]], *vectors: tuple[Sequence[Form], Sequence[Form]]
+    ) -> None:
+        """In each (before, after), after = matrix·before + bias. In a plane, that saves work."""
+        used = [[j for j, entry in enumerate(row) if not is_zero(entry)] for row in matrix]
+        rows = [i for i, columns in enumerate(used) if len(columns) > 1]
+        if len(rows) != 2 or used[rows[0]] != used[rows[1]] or len(used[rows[0]]) != 2:
             return
-        known = {index for form in before for index in form.terms}
-        made = sorted(index for form in after for index in form.terms if index not in known)
-        for first, second in pairwise(made):
-            a, b = self._entries[first], self._entries[second]
-            if second == first + 1 and isinstance(a, Form) and isinstance(b, Form):
-                shared = a.terms.keys() & b.terms.keys() & known
-                if len(a.terms) == len(b.terms) == len(shared) == 2 and len(known) == 3:
-                    self._turned.add(second)
+        columns = used[rows[0]]
+        planes: list[Plane] = []
+        for before, after in vectors:
+            signs = {k: sign for j in columns for k, sign in _plain_terms(before[j]).items()}
+            if len(signs) < 2 or any(k in signs for plane in planes for k in plane.old):
+                continue
+            new = [index for i in rows for index in after[i].terms]
+            forms = [cast(Form, self._entries[index]) for index in new]
+            if all(form.terms.keys() == signs.keys() for form in forms):
+                biases = [form.bias for form in forms]
+                planes.append(Plane(new, list(signs), list(signs.values()), biases))
+        if planes:
+            (q11, q12), (q21, q22) = block = [[matrix[i][j] for j in columns] for i in rows]
+            determinant = 1.0 if q11 is q22 else q11 * q22 - q12 * q21
+            if isinstance(determinant, float):
+                determinant = float(round(determinant))
+            last = max(index for plane in planes for index in plane.new)
+            self._rotations[last] = PlaneRotation(block, determinant, planes)
 
     def checkpoint(self, jet: Jet) -> Jet:
         """As `define`, for a jet."""
@@ -107,10 +113,10 @@ class Ledger:
             accelerations = [_value(form, values) for form in forms]
             for form, row in zip(forms, matrix, strict=True):
                 if form.terms:
-                    _spread(forces, form.terms, _dot(row, accelerations))
+                    spread(forces, form.terms, _dot(row, accelerations))
         for index, entry in reversed(list(enumerate(self._entries))):
             if isinstance(entry, Form):
-                _spread(forces, entry.terms, forces[index])
+                spread(forces, entry.terms, forces[index])
         return {e: forces[i] for i, e in enumerate(self._entries) if isinstance(e, Slot)}
 
     def mass(self) -> dict[tuple[Slot, Slot], Value]:
@@ -131,27 +137,29 @@ class Ledger:
                         quadratic.add(other, ~index, value)
         return result
 
-    def accelerations(self) -> dict[Slot, Value] | None:
+    def solve(self) -> Solution | None:
         """The solution of M a = f − c, or None if a dense solve at run time would be better."""
         quadratic = self._quadratic()
         solved: dict[int, Form] = {}
+        fronts: list[list[Value]] = []
         budget = FILL_BUDGET + 400 * len(self._entries)
         index = len(self._entries) - 1
         while index >= 0:
             entry = self._entries[index]
-            if index in self._turned:
-                quadratic.turn_block(index, *cast(list[Form], self._entries[index - 1 : index + 1]))
+            if index in self._rotations:
+                quadratic.turn(self._rotations[index])
             if isinstance(entry, Slot) and entry.known:
                 quadratic.substitute(index, Form({}, entry.acceleration))
             elif isinstance(entry, Form) and not self._stands_for_slot(index, quadratic):
                 quadratic.substitute(index, entry)
             else:
+                fronts.append(quadratic.take_changes())
                 if isinstance(entry, Form):
                     # y = ±a + rest: solving for y in place of a leaves exact zeros behind.
                     sign = entry.terms[index - 1]
                     pull = quadratic.linear.pop(index - 1, 0.0) * sign
-                    _spread(quadratic.linear, {index: 1.0}, pull)
-                    _spread(quadratic.linear, _without(entry.terms, index - 1), -pull)
+                    spread(quadratic.linear, {index: 1.0}, pull)
+                    spread(quadratic.linear, _without(entry.terms, index - 1), -pull)
                 row = quadratic.rows[index]
                 budget -= len(row) ** 2
                 if budget < 0 or is_zero(row.get(index, 0.0)):
@@ -159,9 +167,30 @@ class Ledger:
                 solved[index] = quadratic.minimize(index)
                 index -= isinstance(entry, Form)
             index -= 1
-        return self._back_substitute(solved)
+        values = self._back_substitute(solved)
+        slots = {e: values[i] for i, e in enumerate(self._entries) if isinstance(e, Slot)}
+        return Solution(slots, self._stages(solved, fronts[1:], values))
 
-    def _back_substitute(self, solved: dict[int, Form]) -> dict[Slot, Value]:
+    def _stages(
+        self, solved: dict[int, Form], fronts: list[list[Value]], values: list[Value]
+    ) -> list[list[Value]]:
+        """Out for the velocity terms and loads, back for the elimination, and out again."""
+        ends = sorted(solved)
+        first: list[list[Value]] = [[] for _ in range(len(ends) + 1)]
+        last: list[list[Value]] = [[] for _ in first]
+        for index, entry in enumerate(self._entries):
+            last[bisect_left(ends, index)].append(values[index])
+            if isinstance(entry, Form):
+                first[bisect_left(ends, index)].append(entry.bias)
+        for form, force in self._loads:
+            first[bisect_left(ends, max(form.terms))].append(force)
+        back = [
+            [*best.terms.values(), best.bias, *front]
+            for best, front in zip(solved.values(), fronts, strict=False)
+        ]
+        return [*first, *back, *last]
+
+    def _back_substitute(self, solved: dict[int, Form]) -> list[Value]:
         values: list[Value] = []
         for index, entry in enumerate(self._entries):
             if isinstance(entry, Slot) and not entry.known and index not in solved:
@@ -174,9 +203,9 @@ class Ledger:
             else:
                 known = entry.acceleration if isinstance(entry, Slot) else _value(entry, values)
                 values.append(known)
-        return {e: values[i] for i, e in enumerate(self._entries) if isinstance(e, Slot)}
+        return values
 
-    def _stands_for_slot(self, index: int, quadratic: "_Quadratic") -> bool:
+    def _stands_for_slot(self, index: int, quadratic: Quadratic) -> bool:
         """Whether this entry is the only way in which the slot before it moves any mass."""
         slot, entry = self._entries[index - 1], self._entries[index]
         assert isinstance(entry, Form)
@@ -202,17 +231,17 @@ class Ledger:
     def _applied(self) -> Sparse:
         forces: Sparse = defaultdict(float)
         for form, force in self._loads:
-            _spread(forces, form.terms, -force)
+            spread(forces, form.terms, -force)
         return forces
 
-    def _quadratic(self) -> "_Quadratic":
-        quadratic = _Quadratic(self._applied())
+    def _quadratic(self) -> Quadratic:
+        quadratic = Quadratic(self._applied())
         for forms, matrix in self._inertias:
             biases = [form.bias for form in forms]
             for form, row in zip(forms, matrix, strict=True):
                 if not form.terms:
                     continue
-                _spread(quadratic.linear, form.terms, _dot(row, biases))
+                spread(quadratic.linear, form.terms, _dot(row, biases))
                 weighted = combined(list(zip(row, [other.terms for other in forms], strict=True)))
                 for i, left in form.terms.items():
                     for j, right in weighted.items():
@@ -221,68 +250,10 @@ class Ledger:
         return quadratic
 
 
-class _Quadratic:
-    """½ xᵀ H x + gᵀ x, whose minimum is the motion (Gauss's principle). rows[i][j] has j <= i."""
-
-    def __init__(self, linear: Sparse) -> None:
-        self.rows: dict[int, Sparse] = defaultdict(dict)
-        self.linear = linear
-
-    def add(self, i: int, j: int, value: Value) -> None:
-        if not is_zero(value):
-            row, key = (self.rows[i], j) if i >= j else (self.rows[j], i)
-            row[key] = row[key] + value if key in row else value
-
-    def substitute(self, index: int, form: Form) -> None:
-        """Put the form in place of the last variable."""
-        row = self.rows.pop(index, {})
-        diagonal = row.pop(index, 0.0)
-        _spread(self.linear, row, form.bias)
-        _spread(self.linear, form.terms, self.linear.pop(index, 0.0) + diagonal * form.bias)
-        for k, weight in form.terms.items():
-            own = row.get(k, 0.0)
-            whole = own + diagonal * weight
-            self.add(k, k, weight * (own + whole))
-            for j, other in form.terms.items():
-                if j < k:
-                    self.add(k, j, other * whole + row.get(j, 0.0) * weight)
-            for j, coupling in row.items():
-                if j not in form.terms:
-                    self.add(k, j, coupling * weight)
-
-    def turn_block(self, index: int, first: Form, second: Form) -> None:
-        """Carry over the 2×2 block of the last two variables, whose forms are an orthogonal map.
-
-        Keeping the trace takes nine operations, where substituting one at a time takes twenty.
-        """
-        a = self.rows[index - 1].pop(index - 1, 0.0)
-        b, d = self.rows[index].pop(index - 1, 0.0), self.rows[index].pop(index, 0.0)
-        self.linear[index - 1] += a * first.bias + b * second.bias
-        self.linear[index] += b * first.bias + d * second.bias
-        (i, q11), (j, q12) = first.terms.items()
-        q21, q22 = second.terms[i], second.terms[j]
-        excess = a - d
-        moved = q11 * q11 * excess + q11 * q21 * 2.0 * b
-        self.add(i, i, d + moved)
-        self.add(j, j, a - moved)
-        self.add(i, j, q11 * q12 * excess + (q11 * q22 + q21 * q12) * b)
-
-    def minimize(self, index: int) -> Form:
-        """Remove the last variable, and return its best value in terms of the others."""
-        row = self.rows.pop(index)
-        factor = -1.0 / row.pop(index)
-        best = Form(combined([(factor, row)]), self.linear.pop(index, 0.0) * factor)
-        _spread(self.linear, row, best.bias)
-        for i, ratio in best.terms.items():
-            for j, coupling in row.items():
-                if j <= i:
-                    self.add(i, j, ratio * coupling)
-        return best
-
-
-def _is_plain(form: Form) -> bool:
-    """One entry, or its opposite, plus a bias."""
-    return [abs(x) if isinstance(x, float) else 0 for x in form.terms.values()] == [1]
+def _plain_terms(form: Form) -> Sparse:
+    """The terms of a form that is one entry or its opposite, plus a bias. Otherwise none."""
+    sizes = [abs(x) if isinstance(x, float) else 0 for x in form.terms.values()]
+    return form.terms if sizes == [1] else {}
 
 
 def _value(form: Form, values: Sequence[Value]) -> Value:
@@ -291,12 +262,6 @@ def _value(form: Form, values: Sequence[Value]) -> Value:
 
 def _dot(row: Sequence[Value], values: Sequence[Value]) -> Value:
     return total(a * b for a, b in zip(row, values, strict=True))
-
-
-def _spread(target: Sparse, terms: Sparse, amount: Value) -> None:
-    if not is_zero(amount):
-        for index, weight in terms.items():
-            target[index] += weight * amount
 
 
 def _without(terms: Sparse, index: int) -> Sparse:

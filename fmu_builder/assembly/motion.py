@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from fmu_builder.assembly.ledger import Form, Ledger, mix
+from fmu_builder.assembly.ledger import Ledger
+from fmu_builder.assembly.quadratic import Form, mix
 from fmu_builder.assembly.spatial import (
     CYCLIC,
     IDENTITY,
@@ -79,8 +80,7 @@ class Motion:
         for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
             parts = [*zip(back[i], self.angular, strict=True), (1.0, self.ledger.form(jets[i]))]
             angular[i] = self.ledger.define(mix(*parts, bias=bias[i]))
-        self.ledger.note_rotation(self.linear, linear)
-        self.ledger.note_rotation(self.angular, angular)
+        self.ledger.note_rotation(back, (self.linear, linear), (self.angular, angular))
         pose = self.pose @ Pose(rotation)
         spin = plus(carried, relative)
         return Motion(self.ledger, self.gravity, pose, spin, velocity, angular, linear)
@@ -179,6 +179,7 @@ class Anchor:
         base, (rotation, centre) = self.base, self.offset @ Pose(position=com)
         moment = skew(scaled(mass, centre))
         turned = product(product(rotation, inertia), transposed(rotation))
+        turned = [[turned[min(i, j)][max(i, j)] for j in range(3)] for i in range(3)]
         parallel_axis = product(moment, skew(centre))
         rows = [
             [*(turned[i][j] - parallel_axis[i][j] for j in range(3)), *moment[i]] for i in range(3)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from fmu_builder.assembly.ledger import Form, mix
 from fmu_builder.assembly.motion import Anchor, Motion
+from fmu_builder.assembly.quadratic import Form, mix
 from fmu_builder.assembly.scope import Scope, Variable
 from fmu_builder.assembly.spatial import (
     CYCLIC,

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate, chain
 from typing import Any
 
 import casadi as ca
 
 from fmu_builder.assembly.closure import Closure
 from fmu_builder.assembly.layout import Layout
+from fmu_builder.assembly.ledger import Solution
 from fmu_builder.assembly.mechanism import Mechanism
 from fmu_builder.assembly.scope import Uses, Variable
 from fmu_builder.assembly.spatial import times
@@ -48,10 +50,16 @@ class LedgerRecursions:
         return ca.SX(pattern, self.layout.prescribe(column(full[key] for key in keys)))
 
     def accelerations(self) -> ca.SX | None:
-        solved = None if self.closures else self.mechanism.ledger.accelerations()
+        solved = self._solution.accelerations if self._solution else None
         if solved is None or any(variable.slot not in solved for variable in self.layout.free):
             return None
         return self.layout.prescribe(column(solved[variable.slot] for variable in self.layout.free))
+
+    def stages(self) -> list[ca.SX]:
+        stages = self._solution.stages if self._solution else []
+        stages = [[value for value in stage if isinstance(value, Term)] for stage in stages]
+        whole = self.layout.prescribe(column(chain(*stages)))
+        return list(ca.vertsplit(whole, [0, *accumulate(map(len, stages))])) if stages else []
 
     def outputs(self) -> ca.SX:
         return self._with_reactions(self._outputs)
@@ -62,6 +70,10 @@ class LedgerRecursions:
         return self._with_reactions(
             column(self.scope.value(e, what, uses, events=False) for e in checked)
         )
+
+    @cached_property
+    def _solution(self) -> Solution | None:
+        return None if self.closures else self.mechanism.ledger.solve()
 
     @cached_property
     def _efforts(self) -> dict[Variable, Value]:

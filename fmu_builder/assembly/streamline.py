@@ -23,6 +23,8 @@ from fmu_builder.assembly.steps import Settling, Step, Turning
 from fmu_builder.graph.terms import Value, is_zero
 
 _ROUNDING = 1e-15
+_SHUNNED = 0.25
+"""A shift along the hinge's own axis is kept where it can be, so that joints share their code."""
 
 
 def streamlined(
@@ -51,7 +53,7 @@ def streamlined(
             after = Pose(rotation_about(axis, math.cos(spin), -math.sin(spin))) @ after
     if _are_numbers(before.rotation) and not any(map(is_zero, before.position)):
         direction = np.array(before.rotation)[:, axis]
-        steepest = int(np.argmax(np.abs(direction)))
+        steepest = int(np.argmax(np.abs(direction) * np.where(np.arange(3) == axis, _SHUNNED, 1)))
         along = before.position[steepest] / float(direction[steepest])
         if is_short(along):  # Further off, lever arms would cost digits.
             position = list(minus(before.position, scaled(along, direction.tolist())))

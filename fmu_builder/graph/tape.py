@@ -25,6 +25,7 @@ def record(arguments: Sequence[ca.SX], results: Sequence[ca.SX]) -> Tape:
     """Flatten the results, with every repeated operation shared."""
     function = ca.Function("tape", list(arguments), list(results), {"live_variables": False})
     known: dict[Step, int] = {}
+    steps: list[Step] = []
     registers: dict[int, int] = {}
     ends = [[0] * result.nnz() for result in results]
     for k in range(function.n_instructions()):
@@ -39,7 +40,10 @@ def record(arguments: Sequence[ca.SX], results: Sequence[ca.SX]) -> Tape:
         elif name == "const":
             step = (name, function.instruction_constant(k))
         else:
-            operands = [registers[register] for register in reads]
-            step = (name, *(sorted(operands) if name in _COMMUTATIVE else operands))
-        registers[writes[0]] = known.setdefault(step, len(known))
-    return Tape(list(known), ends)
+            step = (name, *(registers[register] for register in reads))
+        # The step keeps its operands' order, so that work that was written alike stays alike.
+        key = (name, step[2], step[1]) if name in _COMMUTATIVE and step[2] < step[1] else step
+        registers[writes[0]] = index = known.setdefault(key, len(steps))
+        if index == len(steps):
+            steps.append(step)
+    return Tape(steps, ends)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import casadi as ca
@@ -11,6 +11,7 @@ from fmu_builder.assembly.equations import Equations
 from fmu_builder.assembly.system import System
 from fmu_builder.native.description import describe
 from fmu_builder.native.expressions import Expressions
+from fmu_builder.native.kernels import Settled
 from fmu_builder.native.program import Program, flatten, hoist, share_reciprocals
 from fmu_builder.native.routines import write_routine
 from fmu_builder.native.tables import tabulate
@@ -65,9 +66,9 @@ def model_sources(system: System, *, defaults: bool = True) -> dict[str, str]:
 def _generate(equations: Equations) -> _Code:
     expressions = Expressions(equations)
     columns = expressions.routines | expressions.tapes
-    flat = flatten([expressions.point], list(columns.values()))
+    flat = flatten([expressions.point], [*columns.values(), *expressions.stages])
     hoisted, rest = hoist(share_reciprocals(flat, expressions.parameters), expressions.parameters)
-    programs = dict(zip(columns, rest, strict=True)) | {"hoisted": hoisted}
+    programs = dict(zip(columns, rest, strict=False))
     size = len(programs["dynamics"].operations())
     if size > MOST_OPERATIONS:
         raise ModelError(
@@ -75,9 +76,14 @@ def _generate(equations: Equations) -> _Code:
             f"limit is {MOST_OPERATIONS:,}. Use fewer bodies or elements."
         )
 
+    stages = {"dynamics": [stage.results for stage in rest[len(columns) :]]}
+    fixed = expressions.parameters
+    settled = Settled(fixed, range(hoisted.argument_count, rest[0].argument_count))
     routines = {
-        name: write_routine(f"generated_{name}", programs[name]) for name in expressions.routines
+        name: write_routine(f"generated_{name}", programs[name], stages.get(name, ()), settled)
+        for name in expressions.routines
     }
+    programs["hoisted"] = replace(hoisted, results=[*hoisted.results, *settled.copies])
     fields: dict[str, object] = {
         **_sizes(equations),
         "scratch": max(routine.scratch for routine in routines.values()),
@@ -107,9 +113,8 @@ def _generate(equations: Equations) -> _Code:
     )
 
     margins = programs["margins"]
-    fixed = expressions.parameters.start
     on_parameters = [
-        all(place >= fixed for place in _places_read(Program(0, margins.steps, [result])))
+        all(place >= fixed.start for place in _places_read(Program(0, margins.steps, [result])))
         for result in margins.results
     ]
     return _Code(files, "\n".join(entries), fields, on_parameters)

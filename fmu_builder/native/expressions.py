@@ -93,6 +93,8 @@ class Expressions:
             "kicked_rates": column(e.kicked_rates),
             "conditions": column(*conditions),
         }
+        self.stages = e.stages if self.recursive else []
+        """Of the dynamics."""
         self.tapes = {
             "defaults": column(e.start_defaults),
             "placing": _placing(e),
