@@ -41,7 +41,7 @@ def linear_sources(plant: LinearPlant) -> dict[str, str]:
     }
     parts.append(_structure("const LinearModel generated_linear", fields))
     return {
-        **runtime_sources("dense", "tape"),
+        **runtime_sources("dense", "elementary", "tape"),
         **fmi_runtime("linear", "backend_linear"),
         "generated_linear.c": "\n".join([_HEADER, *parts]),
     }

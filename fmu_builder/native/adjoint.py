@@ -6,6 +6,7 @@ needs no sum of its own, which does away with most additions and many products.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -29,8 +30,9 @@ class Adjoint:
 
 
 def adjoint_of(program: Program, varying: range) -> Adjoint:
-    graph = _Graph(program)
-    steps, operations = graph.steps, program.operations()
+    operations = program.operations()
+    graph = _Graph(program.steps, operations)
+    steps = graph.steps
     arguments = {steps[k][1]: k for k in program.leaves("input") if steps[k][1] in varying}
     active = set(arguments.values())
     for index in operations:
@@ -63,9 +65,14 @@ def adjoint_of(program: Program, varying: range) -> Adjoint:
 class _Graph:
     """Adds steps to a copy of a program's."""
 
-    def __init__(self, program: Program) -> None:
-        self.steps = list(program.steps)
-        self._added: dict[Step, int] = {}
+    def __init__(self, steps: Sequence[Step], operations: list[int]) -> None:
+        self.steps = list(steps)
+        # A sine is the derivative of a cosine that the program usually has as well.
+        self._added = {
+            self.steps[index]: index
+            for index in operations
+            if self.steps[index][0] in ("sin", "cos")
+        }
         self.one, self.minus_one = self.step("const", 1.0), self.step("const", -1.0)
 
     def step(self, *step: object) -> int:

@@ -99,26 +99,23 @@ static const double *row_of_unknown(const Engine *e, int unknown) {
     return row_of(e, unknown < e->states ? unknown : unknown + e->model.rows);
 }
 
-/* Returns whether the sums are finite. */
-static bool add_column(const Engine *e, int count, double seed, const double *column,
-                       double *sums) {
-    double size = 0;
-    for (int i = 0; i < count; i++) size += fabs(sums[i] += seed * column[i * e->knowns]);
-    return size < HUGE_VAL;
+static void add_column(int count, int stride, double seed, const double *restrict column,
+                       double *restrict sums) {
+    for (int i = 0; i < count; i++) sums[i] += seed * column[i * stride];
 }
 
 bool engine_directional(Engine *e, bool readings, const double *knowns, double *unknowns) {
-    const int count = unknown_count(e, readings), skipped = (e->states + e->model.rows) * e->knowns;
+    const int count = unknown_count(e, readings), states = e->states, width = e->knowns;
     if (!refresh(e, readings)) return false;
+    const double *rates = row_of(e, 0), *rest = row_of_unknown(e, states);
     dense_zero(count, unknowns);
-    for (int j = 0; j < e->knowns; j++) {
-        const double seed = knowns[j];
-        if (seed == 0) continue;
-        if (!(fabs(seed) < HUGE_VAL)) return engine_fail(e, "A seed must be finite.");
-        const double *column = e->exact.matrix + j;
-        if (!add_column(e, e->states, seed, column, unknowns) ||
-            !add_column(e, count - e->states, seed, column + skipped, unknowns + e->states))
-            return jacobian_fail(e, j);
+    for (int j = 0; j < width; j++) {
+        if (knowns[j] == 0) continue;
+        add_column(states, width, knowns[j], rates + j, unknowns);
+        add_column(count - states, width, knowns[j], rest + j, unknowns + states);
+        if (dense_finite(count, unknowns)) continue;
+        return dense_finite(1, knowns + j) ? jacobian_fail(e, j)
+                                           : engine_fail(e, "A seed must be finite.");
     }
     return true;
 }

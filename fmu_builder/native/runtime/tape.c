@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <string.h>
 
+#include "elementary.h"
+
 #define LANES 8 /* The number of results in one sweep. */
 
 size_t tape_value_work(const Tape *tape) {
@@ -72,6 +74,14 @@ static double apply(TapeOperation operation, double x, double y) {
     return 0;
 }
 
+/* The same sines or cosines as compiled code finds, for `count` steps that do not read each other.
+ */
+static void take_angles(bool sine, int count, const int *operands, const double *work, double *f) {
+    double angles[LANES], unused[LANES];
+    for (int i = 0; i < count; i++) angles[i] = work[operands[2 * i]];
+    sines_and_cosines(count, angles, sine ? f : unused, sine ? unused : f);
+}
+
 /* Unless it is `careful`, this weighs by a plain product. */
 static void run_steps(const Tape *tape, int run_count, bool careful, double *work) {
     double *f = work + tape->argument_count + tape->constant_count;
@@ -85,6 +95,12 @@ static void run_steps(const Tape *tape, int run_count, bool careful, double *wor
             for (; f < end; x += 2) *f++ = work[x[0]] + work[x[1]];
         else if (operation == TAPE_SUB)
             for (; f < end; x += 2) *f++ = work[x[0]] - work[x[1]];
+        else if (operation == TAPE_SIN || operation == TAPE_COS)
+            for (int count; f < end; f += count, x += 2 * count) {
+                count = 1;
+                while (count < LANES && f + count < end && work + x[2 * count] < f) count++;
+                take_angles(operation == TAPE_SIN, count, x, work, f);
+            }
         else
             for (; f < end; x += 2) *f++ = apply(operation, work[x[0]], work[x[1]]);
     }
@@ -111,7 +127,14 @@ static void sweep(const Tape *tape, const double *weights, double *slots) {
     for (const int *next = tape->sums, *last = next + tape->sums_length; next < last;) {
         double sum[LANES] = {0}, *target = slots + LANES * next[0];
         const int *end = next + 2 + 2 * next[1];
-        for (next += 2; next < end; next += 2) {
+        next += 2;
+        if (end - next >= 4) { /* Most sums have just two terms. */
+            const double *x = slots + LANES * next[0], *y = slots + LANES * next[2];
+            const double a = weights[next[1]], b = weights[next[3]];
+            for (int lane = 0; lane < LANES; lane++) sum[lane] = a * x[lane] + b * y[lane];
+            next += 4;
+        }
+        for (; next < end; next += 2) {
             const double *source = slots + LANES * next[0], weight = weights[next[1]];
             for (int lane = 0; lane < LANES; lane++) sum[lane] += weight * source[lane];
         }
