@@ -43,6 +43,30 @@ def test_the_error_follows_the_tolerance_between_steps_too(method, order):
     assert 3 / np.log10(steps[2] / steps[1]) == pytest.approx(order, abs=0.4)
 
 
+def test_the_explicit_pair_has_order_five_with_quaternions_among_other_positions():
+    model = fb.Model("chain", gravity=(0, -G, 0))
+    parent = model.ground
+    for index, kind in enumerate([fb.Revolute, fb.Spherical, fb.Revolute, fb.Spherical]):
+        body = model.add(fb.RigidBody(f"body{index}", 1, (0.3, 0, 0.1), (0.1, 0.15, 0.2)))
+        laws = {"stiffness": 30, "damping": 0.5, "effort": 5 * sp.sin(7 * model.time)}
+        model.add(kind(f"joint{index}", parent, body, **(laws if kind is fb.Revolute else {})))
+        parent = body.at((0.5, 0.1, 0))
+    system = fb.assemble(model)
+    exact = fb.simulate(system, 2, tolerance=1e-13, method="implicit")["joint2.q"]
+    coarse, fine = (fb.simulate(system, 2, tolerance=t, method="explicit") for t in (1e-7, 1e-11))
+    gain = np.abs(coarse["joint2.q"] - exact).max() / np.abs(fine["joint2.q"] - exact).max()
+    assert np.log(gain) / np.log(fine.statistics.steps / coarse.statistics.steps) > 4.8
+
+
+def test_an_undamped_vibration_keeps_its_phase_and_size_at_three_steps_a_period():
+    model = fb.Model("ringing")
+    block = model.add(fb.RigidBody("block", 1))
+    model.add(fb.Prismatic("x", model.ground, block, q=1e-3, stiffness=1e6))
+    result = fb.simulate(model, 1, tolerance=0.02, method="explicit")
+    assert result.statistics.steps < 3.5 * 1000 / (2 * np.pi)
+    assert result["x.q"] == pytest.approx(1e-3 * np.cos(1000 * result.time), abs=2e-5)
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("system", [top, four_bar])
 def test_energy_is_kept(system, method):

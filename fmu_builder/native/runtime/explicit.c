@@ -1,65 +1,97 @@
-/* Embedded Runge-Kutta pairs whose last stage is x' at the end of the step. */
+/* Embedded Runge-Kutta pairs whose last stage is x' at the end of the step, in Nystrom's form:
+ *
+ *     v = v0 + h sum(rates[j] a_j),      q = q0 + h (node v0 + h sum(positions[j] a_j)).
+ *
+ * A quaternion, whose derivative is not a rate, is summed from its own derivatives, as v is. */
 #include "internals.h"
 
 typedef struct {
+    double node, rates[MOST_STAGES], positions[MOST_STAGES];
+} Weights;
+
+typedef struct {
     int stages, order; /* The error estimate goes with the step to the power `order`. */
-    double nodes[MOST_STAGES], weights[MOST_STAGES][MOST_STAGES - 1];
-    double error[MOST_STAGES];
-    double bulge[MOST_STAGES]; /* Within a step: Hermite's cubic + s^2 (1 - s)^2 h bulge . k */
+    Weights stage[MOST_STAGES], error;
+    Weights bulge; /* Within a step: Hermite's cubic + s^2 (1 - s)^2 times this. */
 } Pair;
 
-/* Dormand and Prince's 5(4), with its interpolant of order 4. */
+/* The rates follow Dormand and Prince's 5(4), with its interpolant of order 4. The conditions for
+ * those orders leave six of the positions' weights free. They are fitted to q'' = -w^2 q, whose
+ * phase and amplitude then drift by less than 1e-5 a radian up to h w = 2.5, where the plain
+ * method is off by 6e-2. Steps are stable up to h w = 5.2, or 1.7 with critical damping. */
 static const Pair HIGH = {
     7,
     5,
-    {0, 1. / 5, 3. / 10, 4. / 5, 8. / 9, 1, 1},
-    {{0},
-     {1. / 5},
-     {3. / 40, 9. / 40},
-     {44. / 45, -56. / 15, 32. / 9},
-     {19372. / 6561, -25360. / 2187, 64448. / 6561, -212. / 729},
-     {9017. / 3168, -355. / 33, 46732. / 5247, 49. / 176, -5103. / 18656},
-     {35. / 384, 0, 500. / 1113, 125. / 192, -2187. / 6784, 11. / 84}},
-    {71. / 57600, 0, -71. / 16695, 71. / 1920, -17253. / 339200, 22. / 525, -1. / 40},
-    {-12715105075. / 11282082432, 0, 87487479700. / 32700410799, -10690763975. / 1880347072,
-     701980252875. / 199316789632, -1453857185. / 822651844, 69997945. / 29380423},
+    {{0, {0}, {0}},
+     {1. / 5, {1. / 5}, {0.015357}},
+     {3. / 10, {3. / 40, 9. / 40}, {0.020201890047563408, 0.02479810995243659}},
+     {4. / 5,
+      {44. / 45, -56. / 15, 32. / 9},
+      {0.08853151569639624, -0.08266467607499668, 0.31413316037860045}},
+     {8. / 9,
+      {19372. / 6561, -25360. / 2187, 64448. / 6561, -212. / 729},
+      {0.127733, -0.311219, 0.6144530592034075, -0.03590533080834582}},
+     {1,
+      {9017. / 3168, -355. / 33, 46732. / 5247, 49. / 176, -5103. / 18656},
+      {0.15776780441257543, -0.440249, 0.779913, 0.039549, -0.03698080441257544}},
+     {1,
+      {35. / 384, 0, 500. / 1113, 125. / 192, -2187. / 6784, 11. / 84},
+      {35. / 384, 0, 50. / 159, 25. / 192, -243. / 6784, 0}}},
+    {0,
+     {71. / 57600, 0, -71. / 16695, 71. / 1920, -17253. / 339200, 22. / 525, -1. / 40},
+     {611. / 230400, 0, -514. / 83475, 391. / 38400, -4617. / 1356800, -11. / 3360, 0}},
+    {0,
+     {-12715105075. / 11282082432, 0, 87487479700. / 32700410799, -10690763975. / 1880347072,
+      701980252875. / 199316789632, -1453857185. / 822651844, 69997945. / 29380423},
+     {157. / 768, 0, -250. / 1113, -125. / 384, 2187. / 13568, -11. / 168, 1. / 4}},
 };
 
 /* The classical method of order 4, with an estimate of order 3. */
 static const Pair LOW = {
     5,
     4,
-    {0, 0.5, 0.5, 1, 1},
-    {{0}, {0.5}, {0, 0.5}, {0, 0, 1}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}},
-    {0, 0, 0, 1. / 6, -1. / 6},
-    {0},
+    {{0, {0}, {0}},
+     {0.5, {0.5}, {0}},
+     {0.5, {0, 0.5}, {0.25}},
+     {1, {0, 0, 1}, {0, 0.5}},
+     {1, {1. / 6, 1. / 3, 1. / 3, 1. / 6}, {1. / 6, 1. / 6, 1. / 6}}},
+    {0, {0, 0, 0, 1. / 6, -1. / 6}, {-1. / 36, -1. / 18, 1. / 9, -1. / 36}},
+    {0, {0}, {0}},
 };
 
 /* Kutta's method of order 3, with the midpoint rule for an estimate. */
 static const Pair BRIEF = {
     4,
     3,
-    {0, 0.5, 1, 1},
-    {{0}, {0.5}, {-1, 2}, {1. / 6, 2. / 3, 1. / 6}},
-    {1. / 6, -1. / 3, 1. / 6, 0},
-    {0},
+    {{0, {0}, {0}},
+     {0.5, {0.5}, {0}},
+     {1, {-1, 2}, {1}},
+     {1, {1. / 6, 2. / 3, 1. / 6}, {1. / 6, 1. / 3}}},
+    {0, {1. / 6, -1. / 3, 1. / 6}, {-1. / 3, 1. / 3}},
+    {0, {0}, {0}},
 };
 
 static const Pair *const PAIRS[] = {[PAIR_3] = &BRIEF, [PAIR_4] = &LOW, [PAIR_5] = &HIGH};
 
-static double *stage(const Engine *e, const Pair *pair, int index) {
-    if (index == 0) return e->solver_rate;
-    return index == pair->stages - 1 ? e->next_rate : e->stages + index * e->states;
+static double *stage(const Engine *e, int index) { return e->stages + index * e->states; }
+
+static inline double weighted(const Engine *e, int count, const double *weights, int state) {
+    double sum = 0;
+    for (int j = 0; j < count; j++) sum += weights[j] * stage(e, j)[state];
+    return sum;
 }
 
-/* The first stage is kept elsewhere, which leaves its place for the error estimate. */
-static double *error_of(const Engine *e) { return e->stages; }
-
-/* sum += h (weights . stages) */
-static void add_stages(const Engine *e, const Pair *pair, int count, double h,
-                       const double *weights, double *sum) {
-    for (int j = 0; j < count; j++)
-        if (weights[j] != 0) dense_add(e->states, h * weights[j], stage(e, pair, j), sum);
+/* What the first `count` stages add to the states. */
+static inline void combine(const Engine *e, int count, double h, const Weights *weights,
+                           double *restrict change) {
+    for (int i = 0; i < e->model.positions; i++) {
+        const int rate = e->rate_of[i];
+        change[i] = h * (rate < 0 ? weighted(e, count, weights->rates, i)
+                                  : weights->node * e->stages[i] +
+                                        h * weighted(e, count, weights->positions, rate));
+    }
+    for (int i = e->model.positions; i < e->states; i++)
+        change[i] = h * weighted(e, count, weights->rates, i);
 }
 
 /* The last two stages are at the same time, and differ mostly along any mode that is unstable. If
@@ -80,20 +112,20 @@ static double growing_mode(const Engine *e, const double *other_rate) {
 
 Attempt explicit_try(Engine *e, double h, PairOrder order) {
     const Pair *pair = PAIRS[order];
+    const int last = pair->stages - 1, evaluated = order == PAIR_3 ? last : pair->stages;
     Attempt attempt = {HUGE_VAL, 0, 0, pair->order};
-    for (int i = 1; i < pair->stages; i++) {
-        double *x = i == pair->stages - 1 ? e->next_x : e->trial;
-        dense_copy(e->states, e->solver_x, x);
-        add_stages(e, pair, i, h, pair->weights[i], x);
-        if (order == PAIR_3 && x == e->next_x) break;
-        if (!dynamics_rate(e, e->memory->solver_time + pair->nodes[i] * h, x, stage(e, pair, i)))
-            return attempt;
+    dense_copy(e->states, e->solver_rate, stage(e, 0));
+    for (int i = 1; i <= last; i++) {
+        double *x = i == last ? e->next_x : e->trial;
+        combine(e, i, h, pair->stage + i, x);
+        dense_add(e->states, 1, e->solver_x, x);
+        const double t = e->memory->solver_time + pair->stage[i].node * h;
+        if (i < evaluated && !dynamics_rate(e, t, x, stage(e, i))) return attempt;
     }
-    dense_zero(e->states, error_of(e));
-    add_stages(e, pair, pair->stages, h, pair->error, error_of(e));
-    attempt.error = solver_norm(e, e->states, error_of(e));
-    if (e->memory->fixed_step > 0)
-        attempt.radius = growing_mode(e, stage(e, pair, pair->stages - 2));
+    dense_copy(e->states, stage(e, last), e->next_rate);
+    combine(e, evaluated, h, &pair->error, e->step_error);
+    attempt.error = solver_norm(e, e->states, e->step_error);
+    if (e->memory->fixed_step > 0) attempt.radius = growing_mode(e, stage(e, last - 1));
     return attempt;
 }
 
@@ -102,7 +134,7 @@ Attempt explicit_try(Engine *e, double h, PairOrder order) {
 double explicit_radius(Engine *e) {
     const int n = e->states;
     const double t = e->memory->solver_time;
-    double *direction = error_of(e), *base = e->spare_rate, growth = 1;
+    double *direction = e->step_error, *base = e->spare_rate, growth = 1;
     const double length = 1e-7 * solver_norm(e, n, e->model.nominals);
     if (!dynamics_rate(e, t, e->solver_x, base)) return 0;
     for (int round = 0; round < 2; round++) {
@@ -121,8 +153,7 @@ void explicit_segment(Engine *e, double h, PairOrder order) {
     const Pair *pair = PAIRS[order];
     const int n = e->states;
     double *c = e->segment, *bulge = c + 4 * n;
-    dense_zero(n, bulge);
-    add_stages(e, pair, pair->stages, h, pair->bulge, bulge);
+    combine(e, pair->stages, h, &pair->bulge, bulge);
     for (int i = 0; i < n; i++) {
         const double rise = e->next_x[i] - e->solver_x[i];
         const double first = h * e->solver_rate[i], last = h * e->next_rate[i];

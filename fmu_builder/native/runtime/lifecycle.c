@@ -87,6 +87,8 @@ static void lay_out_vectors(Engine *e, Arena *a) {
     for (size_t i = 0; i < sizeof state_sized / sizeof *state_sized; i++)
         *state_sized[i] = numbers(a, e->states);
     e->stages = numbers(a, MOST_STAGES * e->states);
+    e->step_error = numbers(a, e->states);
+    e->rate_of = integers(a, m->positions);
     e->outputs = numbers(a, m->outputs);
     e->variables = numbers(a, m->variables);
     e->indicators = numbers(a, m->switches);
@@ -144,6 +146,17 @@ static size_t lay_out(Engine *e, const Mechanism *mechanism, char *block) {
     return arena.used + sizeof(double);
 }
 
+static void pair_positions_with_rates(Engine *e) {
+    const Mechanism *m = &e->model;
+    for (int i = 0; i < m->positions; i++) e->rate_of[i] = m->positions + i;
+    for (int k = 0; k < m->quaternions; k++) {
+        const int first = m->quaternion_starts[k];
+        /* It takes four places, and its rates take three. */
+        for (int i = first; i < m->positions; i++)
+            e->rate_of[i] = i < first + 4 ? -1 : e->rate_of[i] - 1;
+    }
+}
+
 Engine *engine_create(const Mechanism *mechanism, EngineWarning *warning, void *context) {
     Engine measured;
     Engine *e = calloc(1, lay_out(&measured, mechanism, NULL));
@@ -154,6 +167,7 @@ Engine *engine_create(const Mechanism *mechanism, EngineWarning *warning, void *
     e->longest_step = HUGE_VAL;
     for (int i = 0; i < mechanism->rows; i++)
         e->partition.row_weights[i] = 1 / mechanism->row_scales[i];
+    pair_positions_with_rates(e);
     engine_reset(e);
     return e;
 }

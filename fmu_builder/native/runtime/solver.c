@@ -9,6 +9,7 @@
 #define MOST_SHRINKING 0.2
 #define STIFF_REACH 1.2    /* Step times radius. Accuracy alone would ask for less than this. */
 #define STABLE_REACH 2.5   /* The classical method is stable up to here. */
+#define LONGEST_REACH 5.2  /* And the fifth-order pair, at best. */
 #define HOPELESS_ERROR 0.1 /* Of a fixed step, in scales. */
 #define BRIEF_PAUSE 100    /* Steps to wait after the third-order pair was too coarse. */
 #define PROBE_EVERY 24
@@ -75,7 +76,7 @@ static void choose_method(Engine *e, double work, double advance) {
         if (s->stiff_steps < s->patience + n) return;
         s->implicit = true;
         s->jacobian_known = false;
-        s->reach = lesser(reach, 3.3);
+        s->reach = lesser(reach, LONGEST_REACH);
         s->credit = stake / 2;
         return;
     }
