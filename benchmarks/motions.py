@@ -194,9 +194,10 @@ def flexible_arm() -> Results:
     """Two flexible links in a large swing."""
     reference = exudyn_models.flexible_arm(12, 1e8).run(32_000, SAMPLES)
     outputs = ["upper_deflection", "fore_deflection"]
+    shaped = [({"modes": n, "shaped": True}, f"modes={n}, shaped, ") for n in (2, 3)]
     ours = [
         ladder
-        for shapes, label in _shapes(modes=(5, 4, 3), elements=(3, 2))
+        for shapes, label in (*shaped, *_shapes(modes=(5, 4, 3), elements=(3, 2)))
         for ladder in free_running(
             _driven_arm(**shapes), 1.5, SAMPLES, outputs, label=label, digits=5
         )

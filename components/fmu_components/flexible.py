@@ -50,6 +50,10 @@ class FlexibleLink(Body):
     mode of the bare, clamped link. With `foreshortening`, a point at x draws in by ½∫w'² dx,
     which is what lets axial loads stiffen or buckle the link.
 
+    `shaped_for` is a mass (kg), or a mass and a rotary inertia (kg·m²). The bending modes are then
+    those of the link with this load at its tip, and far fewer of them are needed if it carries
+    about that much. It only chooses the shapes: the load itself must be attached as a body.
+
     `polar_inertia` (kg·m²/m) is the sections' inertia about x. Without it, twist is the static
     shape under a torque at the tip, which has one coordinate. `q` and `v` are start values.
     """
@@ -70,6 +74,7 @@ class FlexibleLink(Body):
         damping: Scalar = 0,
         foreshortening: bool = True,
         *,
+        shaped_for: Scalar = None,
         polar_inertia: Scalar = None,
         q: Vector | None = None,
         v: Vector | None = None,
@@ -87,6 +92,7 @@ class FlexibleLink(Body):
         self.modes = None if modes is None else self._count(modes, "modes", MOST_MODES)
         count = DEFAULT_ELEMENTS if elements is None else elements
         self.elements = None if self.modes else self._count(count, "elements", MOST_ELEMENTS)
+        self.shaped_for = None if shaped_for is None else self._tip_load(shaped_for)
         self.fields = self._fields(EI, GJ, EA)
         self.sleeve: Any = None
         """The Sleeve that it slides through, if any."""
@@ -144,6 +150,13 @@ class FlexibleLink(Body):
             return (sp.S.Zero,) * count
         span = sum(len(field.units) for field in self.fields)
         return scalars(values, f"A start value of {self!r}", span) + (sp.S.Zero,) * (count - span)
+
+    def _tip_load(self, load: Scalar) -> tuple[sp.Expr, sp.Expr]:
+        if self.modes is None:
+            raise ModelError(f"{self!r} has shaped_for, but no modes to shape. Give it modes.")
+        pair = load if is_sequence(load) else (load, 0)
+        mass, inertia = scalars(pair, f"The shaped_for of {self!r}", 2)
+        return self.not_negative(mass, "shaped_for"), self.not_negative(inertia, "shaped_for")
 
     def _fields(self, EI: Scalar, GJ: Scalar, EA: Scalar) -> tuple[Field, ...]:
         bending = list(EI) if is_sequence(EI) else [EI, None]

@@ -44,6 +44,11 @@ class Sleeve(Joint):
                 f"{link!r} already slides through {link.sleeve!r}, so it cannot take {self!r}. "
                 "Use a Carriage for a second support."
             )
+        if link.shaped_for is not None:
+            raise ModelError(
+                f"The spans of {link!r} change their length in {self!r}, so their modes cannot be "
+                "shaped for one load. Remove its shaped_for, or use elements."
+            )
         options.setdefault("q_guess", link.length / 2)
         super().__init__(name, parent, Frame(link, Placement()), units=("m",), **options)
         self.rear = bool(rear)

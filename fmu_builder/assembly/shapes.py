@@ -1,15 +1,19 @@
 """Shape functions on 0 <= η <= 1, and quadrature rules. η may be a float or a term."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import Protocol
+from itertools import islice
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
 from numpy.polynomial import polynomial
 
 from fmu_builder.graph.terms import Value, apply
+
+HEAVIEST = 100.0
+"""Of a tip load, relative to the beam. A heavier one would only cost its modes digits."""
 
 
 class Basis(Protocol):
@@ -48,29 +52,20 @@ LINEAR = ((1, -1), (0, 1))
 
 
 class BendingModes:
-    """The modes of a uniform clamped-free beam, each with the tip value 2.
+    """The modes of a uniform cantilever whose tip carries a mass and a rotary inertia.
+
+    These are in units of the beam's mass m and of m L². Each mode has the mean square 1, which
+    with a bare tip gives the tip value 2.
 
     X = cosh z − cos z − σ (sinh z − sin z), with z = λη, written in decaying exponentials so that
     high modes lose no digits.
     """
 
-    def __init__(self, count: int) -> None:
-        self._roots = [_clamped_free_root(k) for k in range(count)]
+    def __init__(self, count: int, mass: float = 0.0, inertia: float = 0.0) -> None:
+        self._modes = _cantilever_modes(count, min(mass, HEAVIEST), min(inertia, HEAVIEST))
 
     def values(self, eta: Value, order: int) -> list[Value]:
-        shapes = []
-        for k, root in enumerate(self._roots):
-            decay, sine, cosine = math.exp(-root), math.sin(root), math.cos(root)
-            rising = (sine - cosine - decay) / (1 - decay**2 + 2 * decay * sine)
-            sigma = 1 - 2 * decay * rising
-            c, s = _turned(apply("cos", eta * root), apply("sin", eta * root), order)
-            shape = (
-                apply("exp", eta * -root) * ((-1) ** order * (1 + sigma) / 2)
-                + apply("exp", (eta - 1.0) * root) * rising
-                + (s * sigma - c)
-            )
-            shapes.append(shape * ((-1) ** k * root**order))
-        return shapes
+        return [mode.at(eta, order) for mode in self._modes]
 
     def overlaps(self, eta: Value) -> list[list[Value]]:
         here, start = self._antiderivatives(eta), self._antiderivatives(0.0)
@@ -81,7 +76,7 @@ class BendingModes:
     def _antiderivatives(self, eta: Value) -> list[list[Value]]:
         """Of Y_i Y_j, where Y = X' obeys Y'''' = λ⁴ Y, by parts."""
         y0, y1, y2, y3 = (self.values(eta, order) for order in range(1, 5))
-        powers = [root**4 for root in self._roots]
+        powers = [mode.root**4 for mode in self._modes]
         table: list[list[Value]] = [[0.0] * len(powers) for _ in powers]
         for i, power in enumerate(powers):
             invariant = y0[i] * y0[i] * power - y1[i] * y3[i] * 2.0 + y2[i] * y2[i]
@@ -125,13 +120,58 @@ def rational_rule(count: int) -> list[tuple[sp.Rational, sp.Rational]]:
     return list(zip(nodes, weights, strict=True))
 
 
-def _clamped_free_root(k: int) -> float:
-    """The k-th solution of cos λ + 1/cosh λ = 0, from zero."""
-    root = (k + 0.5) * math.pi
-    for _ in range(8):
-        inverse = 1 / math.cosh(root)
-        root += (math.cos(root) + inverse) / (math.sin(root) + inverse * math.tanh(root))
-    return root
+class _Clamped(NamedTuple):
+    """A solution of X⁗ = λ⁴ X with X(0) = X'(0) = 0, by its amounts of e^(−λη) and e^(λη − λ)."""
+
+    root: float
+    falling: float
+    rising: float
+
+    def at(self, eta: Value, order: int) -> Value:
+        root, falling, rising = self
+        at_root = rising * math.exp(-root)
+        cosine, sine = _turned(apply("cos", eta * root), apply("sin", eta * root), order)
+        shape = (
+            apply("exp", eta * -root) * ((-1) ** order * falling)
+            + apply("exp", (eta - 1.0) * root) * rising
+            + (sine * (falling - at_root) - cosine * (falling + at_root))
+        )
+        return shape * root**order
+
+
+@cache
+def _cantilever_modes(count: int, mass: float, inertia: float) -> list[_Clamped]:
+    def imbalances(root: float) -> np.ndarray:
+        """Of the moment and the shear at the tip, for the falling and the rising solution."""
+        decay, cosine, sine = math.exp(-root), math.cos(root), math.sin(root)
+        # X and its derivatives by z, which unlike `at` take no call into the graph.
+        falling = np.array([1, -1, 1, -1]) * decay
+        falling += [sine - cosine, sine + cosine, cosine - sine, -sine - cosine]
+        rising = 1 + decay * np.array([-sine - cosine, sine - cosine, sine + cosine, cosine - sine])
+        x = np.column_stack([falling, rising])
+        return np.array([x[2] - inertia * root**3 * x[1], x[3] + mass * root * x[0]])
+
+    roots = _sign_changes(lambda root: np.linalg.det(imbalances(root)))
+    modes = []
+    for k, root in enumerate(islice(roots, count)):
+        by_falling, by_rising = max(imbalances(root).tolist(), key=lambda row: math.hypot(*row))
+        mode = _Clamped(root, by_rising, -by_falling)
+        square = sum(weight * mode.at(eta, 0) ** 2 for eta, weight in gauss_rule(2 * k + 20))
+        scale = math.copysign(square**-0.5, (-1) ** k * mode.at(0.0, 2))
+        modes.append(_Clamped(root, mode.falling * scale, mode.rising * scale))
+    return modes
+
+
+def _sign_changes(function: Callable[[float], float]) -> Iterator[float]:
+    """The roots from 0.1 up, if they are no closer than 0.5 or a fifth of their size."""
+    start = 0.1
+    while True:
+        low, high = start, (start := start + min(0.2 * start, 0.5))
+        positive = function(low) > 0
+        if (function(high) > 0) != positive:
+            while low < (middle := (low + high) / 2) < high:
+                low, high = (middle, high) if (function(middle) > 0) == positive else (low, middle)
+            yield middle
 
 
 def _turned(cosine: Value, sine: Value, order: int) -> tuple[Value, Value]:

@@ -72,7 +72,23 @@ class Span:
             return shapes.Polynomials(shapes.LINEAR, self.scope.constant)
         if self.link.modes is None:
             return shapes.Polynomials(shapes.HERMITE, self.scope.constant)
-        return (shapes.BendingModes if field.kind in BENDING else shapes.RodModes)(self.link.modes)
+        if field.kind not in BENDING:
+            return shapes.RodModes(self.link.modes)
+        return shapes.BendingModes(self.link.modes, *self._tip_load())
+
+    def _tip_load(self) -> tuple[float, float]:
+        """What the modes are shaped for, relative to the link, at the declared parameters."""
+        link, default = self.link, self.scope.default
+        if link.shaped_for is None:
+            return 0.0, 0.0
+        mass, inertia = (default(load, link) for load in link.shaped_for)
+        length = default(link.length, link)
+        own = length * sum(
+            weight * default(link.mass_per_length.subs(link.x, eta * link.length), link)
+            for eta, weight in shapes.gauss_rule(8)
+        )
+        own = max(own, 1e-300)  # Beside a link without mass, any load is heavy.
+        return mass / own, inertia / own / length**2
 
     def _local(self, field: Field) -> list[list[Any]]:
         own = list(self.coordinates[field.kind])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 
 from fmu_builder import (
     FlexibleLink,
@@ -18,6 +19,7 @@ from fmu_builder import (
     Prismatic,
     Revolute,
     RigidBody,
+    Sleeve,
     Torque,
     Weld,
     assemble,
@@ -82,6 +84,65 @@ def test_modes_are_exact_for_a_bare_cantilever_and_have_the_tip_value_two():
     assert_allclose(frequencies(linear)[:3], ROOTS**2, rtol=1e-10)
     assert_allclose(linear.mass, np.eye(24), atol=1e-9)
     assert_allclose(linear.C[0, :24], 2)
+
+
+def loaded_cantilever(mass, inertia, **options):
+    """Of 2 m and 3 kg. The load is in units of these."""
+    model, link = cantilever(length=2, mass_per_length=1.5, EI=24, **options)
+    load = RigidBody("load", 3 * mass, inertia=(0, 0, 12 * inertia))
+    model.add(Weld("grip", link.tip, model.add(load)))
+    return model, link
+
+
+def loaded_frequencies(mass, inertia, count):
+    """From the frequency equation of a cantilever with a body at its tip."""
+
+    def equation(z):
+        c, s, t = np.cos(z), np.sin(z), np.tanh(z)
+        both = mass * inertia * z**4 * (1 / np.cosh(z) - c)
+        return 1 / np.cosh(z) + c + mass * z * (c * t - s) - inertia * z**3 * (s + c * t) + both
+
+    grid = np.arange(0.05, 4 * count, 0.01)
+    lows = grid[:-1][np.diff(np.sign(equation(grid))) != 0][:count]
+    return np.array([brentq(equation, low, low + 0.01, xtol=1e-15) for low in lows]) ** 2
+
+
+@pytest.mark.parametrize(("mass", "inertia"), [(0.4, 0), (0, 0.02), (2, 0.1), (100, 30)])
+@pytest.mark.parametrize("modes", [1, 8])
+def test_shaped_modes_are_exact_for_their_load(mass, inertia, modes):
+    model, _ = loaded_cantilever(mass, inertia, modes=modes, shaped_for=(3 * mass, 12 * inertia))
+    expected = loaded_frequencies(mass, inertia, modes)
+    assert_allclose(frequencies(linearize(model)), expected, rtol=1e-8)
+
+
+def test_shaped_modes_serve_another_load_and_add_no_mass():
+    expected = loaded_frequencies(1, 0, 2)
+    plain, shaped = (
+        frequencies(linearize(loaded_cantilever(1, 0, modes=2, **options)[0])) / expected - 1
+        for options in ({}, {"shaped_for": 6})
+    )
+    assert np.all((shaped > 0) & (shaped < plain / 10))
+    bare = linearize(cantilever(modes=8, shaped_for=5)[0])
+    assert_allclose(np.diag(bare.mass), 1)
+    assert frequencies(bare)[0] == pytest.approx(ROOTS[0] ** 2, rel=1e-4)
+
+
+@pytest.mark.parametrize(("share", "stable"), [(0.9999, True), (1.0001, False)])
+def test_a_column_of_shaped_modes_buckles_at_eulers_load(share, stable):
+    model, link = cantilever(modes=4, shaped_for=1000)
+    model.add(Force("load", link.tip, (-share * np.pi**2 / 4, 0, 0)))
+    assert (np.linalg.eigvalsh(linearize(model).stiffness).min() > 0) == stable
+
+
+def test_shaped_for_is_refused_where_it_cannot_work():
+    with pytest.raises(ModelError, match="no modes to shape"):
+        cantilever(elements=2, shaped_for=1)
+    with pytest.raises(ModelError, match="negative"):
+        cantilever(modes=2, shaped_for=(1, -1))
+    with pytest.raises(ModelError, match="Give 2 numbers"):
+        cantilever(modes=2, shaped_for=(1, 2, 3))
+    with pytest.raises(ModelError, match="Remove its shaped_for"):
+        Sleeve("guide", Model("m").ground, FlexibleLink("link", 1, 1, 1, modes=2, shaped_for=1))
 
 
 @pytest.mark.parametrize("shapes", [{"elements": 6}, {"modes": 3}])

@@ -35,9 +35,10 @@ def bow(times, EI, elements):
     return result["bow"][:, None]
 
 
-def test_a_two_link_arm_bends_alike_throughout_a_large_swing():
+@pytest.mark.parametrize("shapes", [{"elements": 4}, {"modes": 3, "shaped": True}])
+def test_a_two_link_arm_bends_alike_throughout_a_large_swing(shapes):
     times, theirs = converged(exudyn_models.flexible_arm)
-    model = namespace("flexible_arm")["build"](elements=4)
+    model = namespace("flexible_arm")["build"](**shapes)
     torques = dict(zip(model.inputs, exudyn_models.arm_torques(model.time, sympy.sin), strict=True))
     result = simulate(model, times[-1], torques, times=times, tolerance=1e-4)
     ours = np.column_stack([result["upper_deflection"], result["fore_deflection"]])
