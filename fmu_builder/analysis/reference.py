@@ -294,6 +294,10 @@ class PlannedMotion:
         for step in range(1, steps + 1):
             q[known] += way / steps
             q = self._closed(q, self.start * step / steps, self._omitted)
+        if np.abs(self._gaps(q, self.start)[0]).max(initial=0) > SLACK and (
+            complaint := self.system.manifold.dead_centre(self.system.start, ~known)
+        ):
+            raise LinearizationError(complaint)
         return q
 
     def _planned(self, time: float) -> np.ndarray:

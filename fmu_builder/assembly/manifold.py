@@ -73,7 +73,10 @@ class Manifold:
         left = slip + matrix @ change
         if not np.abs(left).max() <= 1e-9 * (1 + np.abs(rates / numeric.scales).max(initial=0.0)):
             names = [numeric.coordinates[i].rate.name for i in np.flatnonzero(held)]
-            raise ModelError(self.complaint(left * self.row_scales, "rates", names))
+            raise ModelError(
+                self.dead_centre(state, ~held)
+                or self.complaint(left * self.row_scales, "rates", names)
+            )
         return numeric.settled(state.changed(numeric.columns.v, rates))
 
     @property
@@ -129,6 +132,21 @@ class Manifold:
         bend = (moving - here)[numeric.rows.velocity_constraints] * numeric.scales
         opening = idle.T @ (bend / self.row_scales[:, None]) @ tangents
         return self.lost_rank(idle @ opening) if np.abs(opening).max() > 1e-6 else None
+
+    def dead_centre(self, state: State, free: np.ndarray) -> str | None:
+        """Says so if the `free` coordinates can follow the others nearby, but not at this state."""
+        here, there = (self.jacobian(s)[:, free] for s in (state, self.numeric.shaken(state)))
+        if not np.isfinite([here, there]).all():
+            return None
+        stuck = null_space(here.T, NEARLY_SINGULAR)
+        if stuck.shape[1] <= null_space(there.T, NEARLY_SINGULAR).shape[1]:
+            return None
+        row = self.numeric.constraint_rows[int(np.argmax(np.abs(stuck @ stuck.T @ there).max(1)))]
+        return (
+            f"The linkage of {listing(row.loop or [row.owner], 12)} starts at a dead centre, where "
+            "the given motion does not determine the rest. Give that of another joint, such as the "
+            "crank, or start off the dead centre."
+        )
 
     def lost_rank(self, weights: np.ndarray) -> str:
         """`weights` has a row for each constraint, and is large in those that are at fault."""

@@ -136,21 +136,28 @@ class RootProblem:
         return self._root(z, residual, matrix), matrix
 
     def _slide(self, root: Root, matrix: np.ndarray, guess: np.ndarray) -> Root:
-        counted = ~(self.linear | self.uncounted)
+        """Along the roots toward the guess. Each step's length comes from the last one's secant."""
+        counted, factor, last = ~(self.linear | self.uncounted), 1.0, None
         for _ in range(30):
             wanted = ((guess - root.z) / self.scales)[counted]
             if not wanted.any():
                 break
             free = null_space(matrix, _NEGLIGIBLE)
             step = free @ smallest_solution(free[counted], wanted, 1e-6)
-            if np.abs(step[counted]).max() < 1e-13:
+            pull, distance = step[counted], np.linalg.norm(wanted)
+            if np.abs(pull).max() < 1e-13 + 1e-11 * distance:
                 break
-            step *= _LONGEST_TURN / np.abs(step[self.angles]).max(initial=_LONGEST_TURN)
-            moved, matrix = self._descend(root.z + step * self.scales)
-            left = ((guess - moved.z) / self.scales)[counted]
-            if not moved.found or np.linalg.norm(left) >= np.linalg.norm(wanted):
+            if last is not None:
+                factor /= max(1 - last @ pull / (last @ last), 0.25)
+            factor *= _LONGEST_TURN / np.abs(factor * step[self.angles]).max(initial=_LONGEST_TURN)
+            moved, there = self._descend(root.z + factor * step * self.scales)
+            left = np.linalg.norm(((guess - moved.z) / self.scales)[counted])
+            if moved.found and left <= distance * (1 + 1e-14):
+                root, matrix, last = moved, there, pull
+            elif moved.found and factor > 0.1:
+                factor, last = factor / 4, None
+            else:
                 break
-            root = moved
         return root
 
     def _residual(self, z: np.ndarray) -> np.ndarray:

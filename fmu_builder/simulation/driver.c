@@ -48,8 +48,8 @@ EXPORT bool run_create(Run *run, const double *parameters, const double *starts,
 }
 
 EXPORT void run_hold_start(Run *run, int index, double value) {
-    run->engine->starts[index] = value;
-    run->engine->held[index] = 1;
+    engine_set_start(run->engine, index, value);
+    engine_hold_start(run->engine, index, true);
 }
 
 EXPORT bool run_begin(Run *run, double tolerance, double fixed_step, int method, double longest) {

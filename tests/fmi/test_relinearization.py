@@ -148,7 +148,9 @@ def test_an_input_that_moves_at_the_point_needs_deviations():
     bob = model.add(fb.RigidBody("bob", 1))
     model.add(fb.Prismatic("spring", cart, bob, stiffness=1))
     rate = fb.linearize(model).inputs[1]
-    still, moving = (fb.linearize(model, {rate: speed}) for speed in (0.0, 2.0))
+    still = fb.linearize(model, {rate: 0.0})
+    with pytest.warns(fb.FmuBuilderWarning, match="do not change evenly"):
+        moving = fb.linearize(model, {rate: 2.0})
     assert "deviations=True" in failure(Exported(still), {f"op.{rate}": 2.0})
     with pytest.raises(fb.ExportError, match="deviations=True"):
         Exported(moving)

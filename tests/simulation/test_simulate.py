@@ -108,6 +108,7 @@ def test_a_linear_model_gives_absolute_values_close_to_the_nonlinear_ones():
     assert gap(0.02) / gap(0.01) == pytest.approx(4, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:The input 'place' jumps")
 @pytest.mark.parametrize(
     "path", [1 - sp.cos(5 * TIME), ([0.2, 0.5], [0, 1]), ([0.3, 0.3], [0, 1])], ids=str
 )

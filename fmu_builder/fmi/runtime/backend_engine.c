@@ -5,7 +5,7 @@
 
 #include "backend.h"
 #include "dense.h"
-#include "internals.h"
+#include "engine.h"
 
 struct Backend {
     Engine *engine;
@@ -62,17 +62,11 @@ static bool set_state(Backend *backend, int index, double value) {
 /* A start value that was written is held, even at its default. But some importers write every
  * parameter and start value, changed or not, and from them the default is no choice. */
 static bool note_written(Backend *backend, int place) {
-    Engine *engine = backend->engine;
-    if (engine->memory->moved) return true;
     backend->unwritten[place] = false;
     bool selective = memchr(backend->unwritten, true, mark_count()) != NULL;
     for (int i = 0, first = role_size(ROLE_PARAMETER); i < role_size(ROLE_START); i++) {
         bool chosen = selective && variable_name(ROLE_START, i) && !backend->unwritten[first + i];
-        bool held = chosen || engine->starts[i] != engine->model.start_defaults[i];
-        if (held == (engine->held[i] != 0)) continue;
-        engine->held[i] = held;
-        engine->memory->start_due = true;
-        engine->fresh = 0;
+        engine_hold_start(backend->engine, i, chosen);
     }
     return true;
 }

@@ -59,6 +59,9 @@ bool engine_set_method(Engine *engine, int method);
 
 bool engine_set_parameter(Engine *engine, int index, double value);
 bool engine_set_start(Engine *engine, int index, double value);
+/* A start value that differs from its default is held, while the others give way to the
+ * constraints. One that is `chosen` is held even at its default. It must exist. */
+void engine_hold_start(Engine *engine, int index, bool chosen);
 bool engine_set_input(Engine *engine, int index, double value);
 /* The same for several in a row, in less time. They must exist, and the values be finite. */
 bool engine_set_inputs(Engine *engine, int first, int count, const double *values);

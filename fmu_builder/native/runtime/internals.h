@@ -101,6 +101,7 @@ struct Engine {
     } newton;
     struct {
         double *work, *values, *jacobian, *matrix, *gaps, *step, *solve_work, *goal, *base, *free;
+        double *pulls, *before;
     } start;
 };
 

@@ -115,6 +115,8 @@ static void lay_out_matrices(Engine *e, Arena *a) {
     e->start.goal = numbers(a, starts);
     e->start.base = numbers(a, starts);
     e->start.free = numbers(a, starts);
+    e->start.pulls = numbers(a, starts);
+    e->start.before = numbers(a, starts / 2);
 
     const size_t work = most(tape_derivative_work(m->motion), tape_derivative_work(m->readings));
     e->exact.work = numbers(a, most(work, tape_derivative_work(m->kinematics)));

@@ -40,7 +40,8 @@ typedef struct {
 typedef struct {
     const char *name;
     double scale;
-    bool given; /* The model fixes it. */
+    bool given;    /* The model fixes it. */
+    bool internal; /* It follows the others, and has no guess of its own. */
 } Start;
 
 struct Mechanism {

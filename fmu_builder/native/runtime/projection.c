@@ -82,7 +82,7 @@ bool project(Engine *e, double t, double *x, double *rate, bool solved, double a
     const int row = open ? gap_row : slip_row;
     return engine_fail(e,
                        "At t = %.9g s, %s cannot be kept: it is off by %.3g %s%s. The mechanism "
-                       "may be locked, or driven past its reach.",
+                       "may be locked, at a dead centre, or driven past its reach.",
                        t, m->row_names[row], fabs(open ? e->terms.phi[row] : e->terms.psi[row]),
                        m->row_units[row], open ? "" : "/s");
 }

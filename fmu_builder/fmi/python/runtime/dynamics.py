@@ -168,7 +168,7 @@ def project(
     )
     raise Failure(
         f"At t = {point['t'][0]:.9g} s, {name} cannot be kept: it is off by {amount}. The "
-        "mechanism may be locked, or driven past its reach."
+        "mechanism may be locked, at a dead centre, or driven past its reach."
     )
 
 
