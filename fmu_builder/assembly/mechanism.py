@@ -12,6 +12,7 @@ from fmu_builder.assembly.beam_forces import add_beam
 from fmu_builder.assembly.ledger import Ledger
 from fmu_builder.assembly.motion import Anchor, Motion
 from fmu_builder.assembly.natural import NaturalCoordinates, mass_properties
+from fmu_builder.assembly.rigid import RigidMasses
 from fmu_builder.assembly.scope import REACTIONS, Scope, Variable
 from fmu_builder.assembly.sizing import Sizes
 from fmu_builder.assembly.spatial import Vector, cross, scaled, transposed
@@ -118,6 +119,7 @@ class Mechanism:
                 self.attach(attached, joint)
         branches = self.topology.branches
         onward = {branch.near.body: branch for branch in reversed(branches.values())}
+        masses = RigidMasses(self._ground)
         for body, branch in branches.items():
             near, steps = self.anchor(branch.near, branch.joint), self._across(branch)
             if isinstance(body, RigidBody) and not self.scope.exact:
@@ -132,8 +134,9 @@ class Mechanism:
                 anchor = Anchor(anchor.motion)
                 add_beam(self._beams[body], anchor.base)
             elif with_mass and isinstance(body, RigidBody):
-                anchor.add_body(*mass_properties(body, self.scope))
+                masses.add(anchor, *mass_properties(body, self.scope))
             self._bodies[body] = anchor
+        masses.enter(regroup=not self.scope.exact)
 
     def _is_short(self, body: Body, distance: Value) -> bool:
         return abs(self.scope.declared(distance)) <= 10 * self.sizes.carried[body].reach

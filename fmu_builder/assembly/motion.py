@@ -16,9 +16,6 @@ from fmu_builder.assembly.spatial import (
     cross,
     dot,
     plus,
-    product,
-    scaled,
-    skew,
     times,
     transposed,
 )
@@ -30,8 +27,8 @@ from fmu_builder.graph.terms import Value, is_zero
 class Motion:
     """A frame F: its pose in the ground, and its velocity and acceleration in its own axes.
 
-    `angular` and `linear` are the time derivatives of the components of `spin` and `velocity`.
-    Gravity is an upward acceleration of the ground, so it needs no force on any body.
+    `angular` is its angular acceleration, and `acceleration` that of its origin, both as seen from
+    the ground. Gravity is an upward acceleration of the ground, so it needs no force on any body.
     """
 
     ledger: Ledger
@@ -40,7 +37,9 @@ class Motion:
     spin: Vector
     velocity: Vector
     angular: Sequence[Form]
-    linear: Sequence[Form]
+    acceleration: Sequence[Form]
+    hinge: "tuple[Anchor, int] | None" = None
+    """If F only turns about one of its axes: the frame that it turns in, and that axis."""
 
     @staticmethod
     def of_ground(ledger: Ledger, gravity: Vector) -> "Motion":
@@ -50,40 +49,37 @@ class Motion:
     def shifted(self, offset: Vector) -> "Motion":
         """The parallel frame at the offset p, whose components may be jets.
 
-        v⁺ = v + ω × p + p', and its derivative.
+        v⁺ = v + ω × p + p', and a⁺ = a + α × p + p'' + ω × (ω × p + 2 p').
         """
         jets = [as_jet(component) for component in offset]
-        velocity = self.velocity_at(jets)
-        bias = cross(self.spin, [jet.rate for jet in jets])
-        linear = list(self.linear)
+        velocity, acceleration = self._follow(jets)
         for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
-            linear[i] = self.ledger.define(self._carried(i, jets, bias[i]))
+            acceleration[i] = self.ledger.define(acceleration[i])
         pose = self.pose @ Pose(position=[jet.value for jet in jets])
-        return replace(self, pose=pose, velocity=velocity, linear=linear)
+        return replace(self, pose=pose, velocity=velocity, acceleration=acceleration, hinge=None)
 
     def rotated(self, rotation: Matrix, spin: Vector = ZERO) -> "Motion":
         """The frame with the same origin whose axes are the columns of R.
 
         Its angular velocity w relative to this one, in its own axes, is the rate of the jets in
-        `spin`: ω⁺ = Rᵀω + w and v⁺ = Rᵀv, and their derivatives.
+        `spin`: ω⁺ = Rᵀω + w, α⁺ = Rᵀα + w' + Rᵀω × w, v⁺ = Rᵀv and a⁺ = Rᵀa.
         """
         jets = [as_jet(component) for component in spin]
         relative = [jet.rate for jet in jets]
         back = transposed(rotation)
         carried, velocity = times(back, self.spin), times(back, self.velocity)
-        linear = [
-            self.ledger.define(mix(*zip(row, self.linear, strict=True), bias=bias))
-            for row, bias in zip(back, cross(velocity, relative), strict=True)
+        acceleration = [
+            self.ledger.define(mix(*zip(row, self.acceleration, strict=True))) for row in back
         ]
         angular, bias = list(self.angular), cross(carried, relative)
         # The turning axis comes last, so that its coordinate is the first to be solved for.
         for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
             parts = [*zip(back[i], self.angular, strict=True), (1.0, self.ledger.form(jets[i]))]
             angular[i] = self.ledger.define(mix(*parts, bias=bias[i]))
-        self.ledger.note_rotation(back, (self.linear, linear), (self.angular, angular))
+        self.ledger.note_rotation(back, (self.acceleration, acceleration), (self.angular, angular))
         pose = self.pose @ Pose(rotation)
         spin = plus(carried, relative)
-        return Motion(self.ledger, self.gravity, pose, spin, velocity, angular, linear)
+        return Motion(self.ledger, self.gravity, pose, spin, velocity, angular, acceleration)
 
     def velocity_at(self, point: Sequence[Jet]) -> Vector:
         """Of a point that moves in this frame, in this frame's axes."""
@@ -91,10 +87,9 @@ class Motion:
         return plus(self.velocity, swept, [jet.rate for jet in point])
 
     def add_particle(self, mass: Value, point: Sequence[Jet]) -> None:
-        velocity = self.velocity_at(point)
-        bias = cross(self.spin, plus(velocity, [jet.rate for jet in point]))
-        for i in range(3):
-            self.ledger.add_inertia([self._carried(i, point, bias[i])], [[mass]])
+        velocity, acceleration = self._follow(point)
+        for form in acceleration:
+            self.ledger.add_inertia([form], [[mass]])
         self.add_energy(mass, [jet.value for jet in point], velocity)
 
     def add_energy(self, mass: Value, point: Vector, velocity: Vector) -> None:
@@ -106,18 +101,25 @@ class Motion:
 
     def add_wrench(self, torque: Vector, force: Vector) -> None:
         """About the origin, in this frame's axes."""
-        for form, load in zip([*self.angular, *self.linear], [*torque, *force], strict=True):
+        forms = [*self.angular, *self.acceleration]
+        for form, load in zip(forms, [*torque, *force], strict=True):
             self.ledger.add_load(form, load)
 
-    def _carried(self, i: int, point: Sequence[Jet], bias: Value) -> Form:
-        j, k = CYCLIC[i]
-        return mix(
-            (1.0, self.linear[i]),
-            (point[k].value, self.angular[j]),
-            (-point[j].value, self.angular[k]),
-            (1.0, self.ledger.form(point[i])),
-            bias=bias,
-        )
+    def _follow(self, point: Sequence[Jet]) -> tuple[Vector, list[Form]]:
+        """The velocity and the acceleration of a point that moves in this frame."""
+        place, drift = [jet.value for jet in point], [jet.rate for jet in point]
+        relative = plus(cross(self.spin, place), drift)
+        bias = cross(self.spin, plus(relative, drift))
+        return plus(self.velocity, relative), [
+            mix(
+                (1.0, self.acceleration[i]),
+                (place[k], self.angular[j]),
+                (-place[j], self.angular[k]),
+                (1.0, self.ledger.form(point[i])),
+                bias=bias[i],
+            )
+            for i, (j, k) in enumerate(CYCLIC)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,23 +175,3 @@ class Anchor:
         back = transposed(self.base.pose.rotation)
         local = times(back, force)
         self.base.add_wrench(plus(times(back, torque), cross(self.offset.position, local)), local)
-
-    def add_body(self, mass: Value, com: Vector, inertia: Matrix) -> None:
-        """A rigid body: its spatial inertia I about the base, and the bias force V ×* I V."""
-        base, (rotation, centre) = self.base, self.offset @ Pose(position=com)
-        moment = skew(scaled(mass, centre))
-        turned = product(product(rotation, inertia), transposed(rotation))
-        turned = [[turned[min(i, j)][max(i, j)] for j in range(3)] for i in range(3)]
-        parallel_axis = product(moment, skew(centre))
-        rows = [
-            [*(turned[i][j] - parallel_axis[i][j] for j in range(3)), *moment[i]] for i in range(3)
-        ] + [[*scaled(-1.0, moment[i]), *scaled(mass, IDENTITY[i])] for i in range(3)]
-        base.ledger.add_inertia([*base.angular, *base.linear], rows)
-        # Through the mass centre this takes fewer operations than through the 6×6 matrix.
-        swept = plus(base.velocity, cross(base.spin, centre))
-        force = scaled(mass, cross(swept, base.spin))
-        base.add_wrench(
-            plus(cross(times(turned, base.spin), base.spin), cross(centre, force)), force
-        )
-        base.add_energy(mass, centre, swept)
-        base.ledger.kinetic.append(lambda: dot(base.spin, times(turned, base.spin)) * 0.5)

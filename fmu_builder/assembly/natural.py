@@ -178,10 +178,9 @@ class NaturalCoordinates:
             project(back[k], [ledger.form(jet) for jet in jets[j]], dot(rates[k], rates[j]))
             for j, k in CYCLIC
         ]
-        turning = cross(velocity, spin)
-        linear = [project(back[i], centre.linear, turning[i]) for i in range(3)]
+        acceleration = [project(axis, centre.acceleration, 0.0) for axis in back]
         pose = Pose(transposed(back), centre.pose.position)
-        return Anchor(Motion(ledger, centre.gravity, pose, spin, velocity, angular, linear))
+        return Anchor(Motion(ledger, centre.gravity, pose, spin, velocity, angular, acceleration))
 
     def _jets(self, member: Natural) -> Vector:
         return [self._scope.jet(component, member) for component in member.components]

@@ -1,7 +1,7 @@
 """A Placement in the graph: steps, each of which can be walked either way."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -48,7 +48,8 @@ class Turning:
         angle = value_of(self.angle)
         rotation = rotation_about(self.axis, apply("cos", angle), apply("sin", angle))
         if isinstance(self.angle, Jet):
-            return Anchor(anchor.motion.rotated(rotation, scaled(self.angle, IDENTITY[self.axis])))
+            turned = anchor.motion.rotated(rotation, scaled(self.angle, IDENTITY[self.axis]))
+            return Anchor(replace(turned, hinge=(anchor, self.axis)))
         return anchor if angle == 0 else anchor.moved(Pose(rotation))
 
 
