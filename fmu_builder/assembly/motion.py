@@ -54,7 +54,7 @@ class Motion:
         jets = [as_jet(component) for component in offset]
         velocity, acceleration = self._follow(jets)
         for i in sorted(range(3), key=lambda i: bool(jets[i].partials)):
-            acceleration[i] = self.ledger.define(acceleration[i])
+            acceleration[i] = self.ledger.define(acceleration[i], translation=True)
         pose = self.pose @ Pose(position=[jet.value for jet in jets])
         return replace(self, pose=pose, velocity=velocity, acceleration=acceleration, hinge=None)
 
@@ -69,7 +69,8 @@ class Motion:
         back = transposed(rotation)
         carried, velocity = times(back, self.spin), times(back, self.velocity)
         acceleration = [
-            self.ledger.define(mix(*zip(row, self.acceleration, strict=True))) for row in back
+            self.ledger.define(mix(*zip(row, self.acceleration, strict=True)), translation=True)
+            for row in back
         ]
         angular, bias = list(self.angular), cross(carried, relative)
         # The turning axis comes last, so that its coordinate is the first to be solved for.

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -13,11 +14,24 @@ _CORNERS = ((0, 0), (0, 1), (1, 0), (1, 1))
 Sparse = dict[int, Value]
 
 
+@dataclass(eq=False)
+class Slot:
+    """A coordinate's acceleration."""
+
+    acceleration: Value
+    known: bool
+    """Prescribed, and so not solved for."""
+
+
 class Form(NamedTuple):
     """Σ terms[i]·(entry i of the ledger) + bias."""
 
     terms: Sparse
     bias: Value = 0.0
+
+    def at(self, values: Sequence[Value]) -> Value:
+        # The bias is known first, so a processor can add it while it waits for the values.
+        return sum((weight * values[i] for i, weight in self.terms.items()), self.bias)
 
 
 def mix(*parts: tuple[Value, Form], bias: Value = 0.0) -> Form:
@@ -27,12 +41,11 @@ def mix(*parts: tuple[Value, Form], bias: Value = 0.0) -> Form:
 
 
 class Plane(NamedTuple):
-    """Two entries in terms of two earlier ones: new = Q (signs · old) + biases."""
+    """Two entries in terms of two earlier ones: new = Q (signs · old) + their biases."""
 
     new: Sequence[int]
     old: Sequence[int]
     signs: Sequence[float]
-    biases: Sequence[Value]
 
 
 class PlaneRotation(NamedTuple):
@@ -76,7 +89,7 @@ class Quadratic:
                 if j not in form.terms:
                     self.add(k, j, coupling * weight)
 
-    def turn(self, rotation: PlaneRotation) -> None:
+    def turn(self, rotation: PlaneRotation, biases: Sparse) -> None:
         """Carry the 2×2 blocks among the turned variables over to the earlier ones: Qᵀ B Q.
 
         The trace and the skew part of a block are kept, which leaves under half the operations
@@ -89,9 +102,9 @@ class Quadratic:
             if left is right:
                 block[1, 0] = block[0, 1]
             for (i, j), value in block.items():
-                self.linear[left.new[i]] += value * right.biases[j]
+                self.linear[left.new[i]] += value * biases[right.new[j]]
                 if left is not right:
-                    self.linear[right.new[j]] += value * left.biases[i]
+                    self.linear[right.new[j]] += value * biases[left.new[i]]
             b11, b12, b21, b22 = block.values()
             excess, skew = b11 - b22, -rotation.determinant
             if left is right:

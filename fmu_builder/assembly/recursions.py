@@ -7,9 +7,9 @@ from typing import Any
 
 import casadi as ca
 
+from fmu_builder.assembly.articulation import Solution
 from fmu_builder.assembly.closure import Closure
 from fmu_builder.assembly.layout import Layout
-from fmu_builder.assembly.ledger import Solution
 from fmu_builder.assembly.mechanism import Mechanism
 from fmu_builder.assembly.scope import Uses, Variable
 from fmu_builder.assembly.spatial import times

@@ -10,7 +10,7 @@ import casadi as ca
 import sympy as sp
 
 from fmu_builder.assembly.equations import Limit, Signal, Switch
-from fmu_builder.assembly.ledger import Slot
+from fmu_builder.assembly.quadratic import Slot
 from fmu_builder.graph.jets import Jet, weighted_sum
 from fmu_builder.graph.lowering import Lowering
 from fmu_builder.graph.numbers import exactly, recognised

@@ -78,10 +78,10 @@ static bool is_settable(const Fmu *fmu, Role role) {
 static bool is_run_of_inputs(const unsigned *references, size_t count, const double *values) {
     if (!count || !references || !values || !has_role(references[0], ROLE_INPUT, ROLE_INPUT))
         return false;
-    bool in_a_row = has_role(references[count - 1], ROLE_INPUT, ROLE_INPUT);
-    for (size_t i = 0; i < count; i++)
-        in_a_row &= references[i] == references[0] + i && fabs(values[i]) < HUGE_VAL;
-    return in_a_row;
+    for (size_t i = 1; i < count; i++)
+        if (references[i] != references[i - 1] + 1) return false;
+    return has_role(references[count - 1], ROLE_INPUT, ROLE_INPUT) &&
+           dense_finite((int)count, values);
 }
 
 FmuStatus fmu_set(Fmu *fmu, const unsigned *references, size_t count, const double *values) {
@@ -143,9 +143,11 @@ FmuStatus fmu_get_nominals(Fmu *fmu, double *values, size_t count) {
 
 FmuStatus fmu_set_states(Fmu *fmu, const double *states, size_t count) {
     if (!fits(fmu, ROLE_STATE, states, count)) return FMU_ERROR;
-    for (int i = 0; i < (int)count; i++)
-        if (!(fabs(states[i]) < HUGE_VAL))
-            return refuse_number(fmu, variable_name(ROLE_STATE, i), states[i]);
+    if (!dense_finite((int)count, states)) {
+        int first = 0;
+        while (isfinite(states[first])) first++;
+        return refuse_number(fmu, variable_name(ROLE_STATE, first), states[first]);
+    }
     return count ? fmu_outcome(fmu, backend_set_states(fmu->backend, states), false) : FMU_OK;
 }
 

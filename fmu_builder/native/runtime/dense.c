@@ -1,12 +1,17 @@
 #include "dense.h"
 
 #include <math.h>
+#include <stdint.h>
 #include <string.h>
 
 bool dense_finite(int count, const double *x) {
-    bool finite = true;
-    for (int i = 0; i < count; i++) finite &= fabs(x[i]) < HUGE_VAL;
-    return finite;
+    /* Only an exponent of all ones carries into the sign bit. Unlike a test, this vectorizes. */
+    uint64_t carries = 0, bits;
+    for (int i = 0; i < count; i++) {
+        memcpy(&bits, x + i, sizeof bits);
+        carries |= (bits & 0x7ff0000000000000u) + 0x0010000000000000u;
+    }
+    return carries >> 63 == 0;
 }
 
 double dense_largest(int count, const double *x) {
