@@ -16,10 +16,13 @@ from fmu_builder.analysis.masses import Lump, lumps_of
 from fmu_builder.analysis.reference import PlannedMotion, rates_from
 from fmu_builder.analysis.series import jets_of, time_derivatives
 from fmu_builder.analysis.trajectory_forms import StandIns
+from fmu_builder.analysis.turning import quaternion_along, quaternion_derivatives, spins_along
+from fmu_builder.assembly.builder import build_equations
 from fmu_builder.assembly.equations import Equations
 from fmu_builder.assembly.exact import ExactReader
 from fmu_builder.assembly.system import System, as_system, assemble
 from fmu_builder.graph.interpreted import Interpreted
+from fmu_builder.graph.numbers import exactly
 from fmu_builder.graph.polynomials import MOST_PRODUCTS, Polynomial
 from fmu_builder.symbolic.arguments import sequence, whole_number
 from fmu_components.errors import ClosedFormError, ModelError, listing, unknown_name
@@ -46,7 +49,9 @@ def acceleration_energy(
     function, and order 0 the kinetic energy.
     """
     order = whole_number(order, "The order", 0, MOST_ORDER)
-    path = _Path(model, parameters, motion, order + 1, times)
+    system = _in_joint_coordinates(model, parameters)
+    kind = _TurningPath if times is None and system.equations.has_attitude else _Path
+    path = kind(system, motion, order + 1, times)
     with _numeric_route("Pass times= to get numbers."):
         energy = path.energy([path.derivatives(lump)[order + 1] for lump in path.lumps])
     return energy if times is None else energy.reshape(np.shape(times))[()]
@@ -69,7 +74,7 @@ def energy_matrices(
         E₃ = ½ q₄ᵀM q₄ + 4 q₄ᵀV q₃ + 3 q₄ᵀV2 q₂ + 6 q₄ᵀH q₂ + q₄ᵀK3 q₁ + R
     """
     order = whole_number(order, "The order of a matrix form", 1, 3)
-    path = _Path(model, parameters, motion, order + 1, time)
+    path = _Path(_in_joint_coordinates(model, parameters), motion, order + 1, time)
     first, second, higher = path.jets[:, 1], path.jets[:, 2], path.jets[:, 2:]
     if any(
         f.motion is not None and f.motion.has(TIME)
@@ -179,15 +184,13 @@ def placement_derivative(
 class _Path:
     """Graphs in the derivatives of the positions, read along a motion: at `times` or in SymPy."""
 
-    def __init__(
-        self, model: Model | System, parameters: Any, laws: Any, order: int, times: Any
-    ) -> None:
-        self.system = system = _in_joint_coordinates(model, parameters)
+    def __init__(self, system: System, laws: Any, order: int, times: Any) -> None:
+        self.system = system
         self._times = [] if times is None else [number(x, "Each time") for x in np.ravel(times)]
         self._numeric, order = times is not None, max(order, 2)
         self._motion = PlannedMotion(system, laws, order, min(self._times, default=0.0))
-        self.equations: Equations = system.exact if times is None else system.equations
-        self.jets = jets_of(self.equations.q, order)
+        self.equations = self._equations()
+        self.jets = self._jets(order)
         self.lumps = lumps_of(system, self.equations)
         if times is None:
             self._stand_ins = StandIns()
@@ -196,8 +199,7 @@ class _Path:
     def derivatives(self, lump: Lump) -> dict[int, ca.SX]:
         """V', V'', … in the lump's axes, where the next of each X is X' + ω × X."""
         equations = self.equations
-        both = ca.horzcat(lump.spin, lump.rates)
-        both = ca.substitute(both, equations.v, rates_from(equations, self.jets[:, 1]))
+        both = self._in_jets(ca.horzcat(lump.spin, lump.rates))
         series = time_derivatives(both, equations.t, self.jets, self.jets.size2() - 2)
         turns, row = [ca.skew(term[:, 0]) for term in series], [term[:, 1:] for term in series]
         found: dict[int, ca.SX] = {}
@@ -254,11 +256,50 @@ class _Path:
             )
         if self.equations.rows and not motion.open_symbols:
             motion.positions(motion.start)  # It refuses a motion that breaks a constraint.
-        laws = motion.laws | motion.resting
+        rows = self._rows(motion.laws | motion.resting, self.jets.size2())
         reader = ExactReader(self.equations, self.system.parameters)
-        jets = [self._stand_ins(laws[n], k) for k in range(self.jets.size2()) for n in motion.names]
-        reader.symbols, reader.x = ca.vec(self.jets), jets
+        reader.symbols, reader.x = ca.vec(self.jets.T), [entry for row in rows for entry in row]
         return reader
+
+    def _equations(self) -> Equations:
+        return self.system.equations if self._numeric else self.system.exact
+
+    def _jets(self, order: int) -> ca.SX:
+        return jets_of(self.equations.q, order)
+
+    def _in_jets(self, value: ca.SX) -> ca.SX:
+        return ca.substitute(value, self.equations.v, rates_from(self.equations, self.jets[:, 1]))
+
+    def _rows(self, laws: Mapping[str, sp.Expr], count: int) -> list[list[sp.Expr]]:
+        """What the jets stand for."""
+        return [[self._stand_ins(laws[n], k) for k in range(count)] for n in self._motion.names]
+
+
+class _TurningPath(_Path):
+    """In quaternions and angular velocities, which stay short and are never 0/0."""
+
+    def _equations(self) -> Equations:
+        system = self.system
+        return build_equations(system.model, quaternions=True, exact=True, like=system.equations)
+
+    def _jets(self, order: int) -> ca.SX:
+        return jets_of(ca.vertcat(self.equations.q, self.equations.v), order)
+
+    def _in_jets(self, value: ca.SX) -> ca.SX:
+        return value
+
+    def _rows(self, laws: Mapping[str, sp.Expr], count: int) -> list[list[sp.Expr]]:
+        positions = super()._rows(laws, count)
+        rates = [row[1:] for row in positions]
+        for earlier, place in enumerate(sorted(self.equations.quaternions)):
+            own = slice(place - earlier, place - earlier + 3)
+            vector = sp.Matrix([exactly(laws[name]) for name in self._motion.names[own]])
+            spins = [[*map(self._stand_ins, spin)] for spin in spins_along(vector, count - 1)]
+            quaternion = [*map(self._stand_ins, quaternion_along(vector))]
+            derivatives = quaternion_derivatives(quaternion, spins)
+            positions[place : place + 3] = map(list, zip(*derivatives, strict=True))
+            rates[own] = map(list, zip(*spins, strict=True))
+        return positions + [[*row, sp.S.Zero] for row in rates]  # The last is never read.
 
 
 def _at_zero(value: ca.SX, symbols: ca.SX) -> ca.SX:

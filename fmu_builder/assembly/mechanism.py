@@ -192,7 +192,7 @@ class Mechanism:
                 variables, stored = [scope.positions[name] for name in names], self.attitudes[move]
                 vector = [variable.position for variable in variables]
                 quaternion = stored or attitude.quaternion_of(vector, scope)
-                rotation = attitude.rotation_of(quaternion, unit=stored is None)
+                rotation = attitude.rotation_of(quaternion, unit=stored is None or scope.exact)
                 return [Tumbling(rotation, [variable.jet for variable in variables])]
             case Station(link, x):
                 if x.is_zero and link.sleeve is None:

@@ -139,6 +139,37 @@ def tumbling():
     return model
 
 
+def two_balls():
+    model = tumbling()
+    outer = model.add(RigidBody("outer", 1, com=(0, 0.5, 0), inertia=(1, 1, 1)))
+    model.add(Spherical("wrist", model.body("body").at((1, 0, 0)), outer))
+    return model
+
+
+@pytest.mark.parametrize(
+    ("build", "order", "laws"),
+    [
+        (tumbling, 3, [sp.sin(t), t / 2, t**2]),
+        (tumbling, 1, [sp.Piecewise((t**3, t < 1), (3 * t - 2, True)), t, 0]),
+        (two_balls, 2, [0.3 * t, 0.4 * t, 0, t, t**2, 0]),
+        (two_balls, 1, [t, t**2, 0, 0.3, 0.2, 0]),
+    ],
+)
+def test_the_closed_form_of_an_attitude_holds_at_and_beside_zero_rotation(build, order, laws):
+    system, times = assemble(build()), [0, 1e-3, 0.5, 1.5]
+    motion = dict(zip(system.positions, laws, strict=True))
+    energy = acceleration_energy(system, order, motion)
+    expected = acceleration_energy(system, order, motion, times=times)
+    np.testing.assert_allclose([float(energy.subs(t, x)) for x in times], expected, rtol=1e-11)
+
+
+def test_a_ball_joint_about_a_fixed_axis_has_the_energy_of_a_hinge():
+    q = sp.Function("q")(t)
+    energy = acceleration_energy(tumbling(), 1, {"ball.rx": 0, "ball.ry": 0, "ball.rz": q})
+    hinge = (2.5 + 2 * 0.1**2) * (q.diff(t, 2) ** 2 + q.diff(t) ** 4) / 2
+    assert sp.simplify(sp.nsimplify(energy - hinge, tolerance=1e-12)) == 0
+
+
 def whirling(**shapes):
     model = Model("whirling")
     beam = FlexibleLink("beam", 1, **shapes)
