@@ -152,6 +152,7 @@ class SteadySolver:
             angles=among_positions(numeric.angles & ~straight),
             restless=among_positions(numeric.rigid & ~(straight & all(numeric.timed))) | curved,
             neighbours=self._neighbours(start, free),
+            is_false=lambda z: numeric.is_mirrored(moved(z)),
         )
         push = np.zeros(len(unknowns))
         push[: len(free)] = -np.sign(np.nan_to_num(numeric.stack(guess)[rows.residual][free]))

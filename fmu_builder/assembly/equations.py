@@ -95,6 +95,8 @@ class Limit:
     message: str
     fatal: bool = True
     """Otherwise it deserves one warning."""
+    handedness: bool = False
+    """It tells a body from its mirror image, which a search should pass over."""
 
 
 class Recursions(Protocol):

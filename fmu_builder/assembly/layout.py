@@ -62,8 +62,6 @@ class Layout:
         values, count = entries(start), len(self.free)
         positions = dict(zip(self.free, values[:count], strict=True))
         rates = dict(zip(self.free, values[count:], strict=True))
-        for variable, declared in self._mechanism.natural.hidden:
-            positions[variable], rates[variable] = declared, 0.0
 
         def state() -> ca.SX:
             stored: dict[Variable, Sequence[Value]] = {v: [x] for v, x in positions.items()}
@@ -73,10 +71,10 @@ class Layout:
                 stored[first] = attitude.quaternion_of(vector, self.scope)
             return column(chain(*stored.values(), rates.values()))
 
-        if converted := self._mechanism.converted:
-            follow = self.prescribe(column(chain(*(pair for _, *pair in converted))))
+        for followers in filter(None, (self._mechanism.natural.hidden, self._mechanism.converted)):
+            follow = self.prescribe(column(chain(*(pair for _, *pair in followers))))
             placed = entries(ca.substitute(follow, ca.vertcat(self.q, self.v), state()))
-            for index, (variable, *_) in enumerate(converted):
+            for index, (variable, *_) in enumerate(followers):
                 positions[variable], rates[variable] = placed[2 * index : 2 * index + 2]
         return state()
 

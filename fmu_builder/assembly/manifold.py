@@ -50,6 +50,7 @@ class Manifold:
             uncounted=numeric.mask("internal")[free],
             angles=(numeric.angles & curved)[free],
             restless=(numeric.rigid & curved)[free],
+            is_false=lambda z: numeric.is_mirrored(moved(z)),
         ).nearest(guess.x[free])
         if not root.found:
             names = [numeric.coordinates[i].position.name for i in np.flatnonzero(held)]

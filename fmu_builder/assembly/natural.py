@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from fmu_builder.assembly.equations import Limit
 from fmu_builder.assembly.motion import Anchor, Motion
 from fmu_builder.assembly.quadratic import Form, mix
 from fmu_builder.assembly.scope import Scope, Variable
@@ -24,7 +25,7 @@ from fmu_builder.assembly.spatial import (
     transposed,
 )
 from fmu_builder.graph.jets import as_jet, square_root, value_of
-from fmu_builder.graph.terms import Value, total
+from fmu_builder.graph.terms import Value, node, total
 from fmu_components.bodies import MassiveBody
 from fmu_components.cartesian import CartesianBody, Natural, Point, UnitVector
 from fmu_components.component import Freedom
@@ -47,8 +48,8 @@ class NaturalCoordinates:
         """The owner, unit and residual of each constraint."""
         self.lines: dict[Body, tuple[Vector, Vector]] = {}
         """The origin and direction of each body that has no spin about its own axis."""
-        self.hidden: list[tuple[Variable, Value]] = []
-        """Internal coordinates of a Cartesian body, with their declared values."""
+        self.hidden: list[tuple[Variable, Value, Value]] = []
+        """Internal coordinates of a Cartesian body, with the position and rate that they follow."""
 
     def add_vector(self, vector: UnitVector) -> None:
         if not vector.fixed:
@@ -69,6 +70,7 @@ class NaturalCoordinates:
         for i in range(3):
             for j in range(i + 1):
                 self._hold(body.name, "", axes[i], axes[j], IDENTITY[i][j])
+        self._forbid_mirror_image(body, axes)
         self._add_mass(body, origin, axes)
         return self._anchor(origin, axes), variables
 
@@ -103,6 +105,8 @@ class NaturalCoordinates:
         if len(axes) == 1:
             self._check_line(body)
             self.lines[body] = origin, axes[0]
+        elif not body.planar:
+            self._forbid_mirror_image(body, axes)
         self._add_mass(body, origin, axes)
         return self._anchor(origin, axes) if len(axes) == 3 else None
 
@@ -133,10 +137,20 @@ class NaturalCoordinates:
             variables = self._declare(body, "z_axis", "")
             rest.append(cross(*rest))
             axes.append([variable.jet for variable in variables])
-            self.hidden += zip(variables, rest[2], strict=True)
+            for variable, jet in zip(variables, map(as_jet, cross(*axes[:2])), strict=True):
+                self.hidden.append((variable, jet.value, jet.rate))
             for axis, product in zip(axes, IDENTITY[2], strict=True):
                 self._hold(body.name, "", axis, axes[2], product)
         return rest, axes
+
+    def _forbid_mirror_image(self, body: Body, axes: Sequence[Vector]) -> None:
+        """Lengths and angles alone allow it."""
+        x, y, z = ([value_of(component) for component in axis] for axis in axes)
+        message = (
+            f"{body!r} is turned into its mirror image. Give start values or guesses for all its "
+            "points and vectors."
+        )
+        self._scope.limits.append(Limit(node(dot(cross(x, y), z)), message, handedness=True))
 
     def _check_line(self, body: CartesianBody) -> None:
         message = (

@@ -91,6 +91,7 @@ class Numeric:
         self.switches = [switch.description for switch in equations.switches]
         self.timed = [switch.time is not None for switch in equations.switches]
         self.limits = [(limit.message, limit.fatal) for limit in equations.limits]
+        self._handedness = [i for i, limit in enumerate(equations.limits) if limit.handedness]
         arguments = [x, equations.t, equations.p, equations.modes]
         self._graph: Any = [ca.vertcat(x, equations.t), equations.p, equations.modes], stack
         self._stack = Interpreted(arguments, stack)
@@ -148,6 +149,13 @@ class Numeric:
         return [
             limit for limit, margin in zip(self.limits, margins, strict=True) if not margin >= 0
         ]
+
+    def is_mirrored(self, state: State) -> bool:
+        """Whether a body in natural coordinates has become its mirror image."""
+        if not self._handedness:
+            return False
+        margins = self._margins(state.x, state.time, state.p, state.modes)
+        return bool((margins[self._handedness] < 0).any())
 
     def named(self, state: State) -> dict[str, float]:
         """Every variable, input and output."""

@@ -219,11 +219,7 @@ class System:
         )
         placed = numeric.state(state.x[: 2 * len(self.positions)], state.p, time)
         inputs = state.x[numeric.columns.u]
-        placed = numeric.settled(replace(placed, time=time).changed(numeric.columns.u, inputs))
-        if numeric.mask("internal").any() and not self.converted:
-            # A body's hidden third vector has to be found from its other coordinates.
-            return self.manifold.closed(placed, ~numeric.mask("internal"))
-        return placed
+        return numeric.settled(replace(placed, time=time).changed(numeric.columns.u, inputs))
 
     def evaluator(self, expressions: Sequence[Any]) -> Callable[..., np.ndarray]:
         """f(values, time=0) for expressions of variables, inputs and frame quantities."""

@@ -42,8 +42,8 @@ def describe(system: System, on_parameters: Sequence[bool], defaults: bool) -> d
         "row_names": [_row_name(row) for row in e.rows],
         "row_units": [row.unit for row in e.rows],
     }
-    starts = [(c.position.name, c, c.position_given) for c in e.coordinates]
-    starts += [(c.rate.name, c, c.rate_given) for c in e.coordinates]
+    starts = [(c.position.name, c.scale, c.position_given) for c in e.coordinates]
+    starts += [(c.rate.name, c.scale, c.rate_given) for c in e.coordinates]
     records = {
         "switch_list": _records(
             "Switch", ((s.description, s.strict, s.time is not None) for s in e.switches)
@@ -54,8 +54,7 @@ def describe(system: System, on_parameters: Sequence[bool], defaults: bool) -> d
         ),
         "start_list": _records(
             "Start",
-            ((name, c.scale, given or name in overridden, c.internal) for name, c, given in starts),
-            width=3,
+            ((name, scale, given or name in overridden) for name, scale, given in starts),
         ),
     }
     return (
@@ -80,11 +79,9 @@ def _row_name(row: Row) -> str:
     return f"the constraint of {row.owner!r}"
 
 
-def _records(
-    kind: str, rows: Iterable[tuple[str, *tuple[float, ...]]], width: int = 2
-) -> tuple[str, list[str]]:
-    """Initializers for structs that hold a text and `width` numbers. C needs at least one."""
+def _records(kind: str, rows: Iterable[tuple[str, float, float]]) -> tuple[str, list[str]]:
+    """Initializers for structs that hold a text and two numbers. C needs at least one."""
     return kind, [
         f"{{{c_string(text)}, {', '.join(f'{float(number):.17g}' for number in numbers)}}}"
-        for text, *numbers in list(rows) or [("", *[0] * width)]
+        for text, *numbers in list(rows) or [("", 0, 0)]
     ]

@@ -15,6 +15,8 @@ _LONGEST_TURN = 0.5
 """In rad, for one step: a longer one could jump past the nearest root."""
 _FAR = 0.7
 """In scales. If a root is further off than this, a nearer one is looked for."""
+_FALSE = 1e6
+"""In scales: how much further off a false root counts."""
 
 
 class Root(NamedTuple):
@@ -44,6 +46,8 @@ class RootProblem:
     """They are moved for a new try."""
     neighbours: Sequence[tuple[int, int]] = ()
     """Pairs (i, j) with j < i, by rising i. In distances, z[i] counts by its offset from z[j]."""
+    is_false: Callable[[np.ndarray], bool] = lambda z: False
+    """A root of which this holds is taken only if no other is found."""
 
     def nearest(
         self, guess: np.ndarray, start: np.ndarray | None = None, push: np.ndarray | None = None
@@ -58,7 +62,8 @@ class RootProblem:
             # A long step may have crossed a pole, as of a magnet's pull, and missed a root.
             longest = self._distance(best.z, guess) / 20
             best = self._nearer(best, self.local(guess, guess, longest), guess)
-        if best.found and np.abs(self._offsets(best.z, guess))[watched].max(initial=0) <= _FAR:
+        near = np.abs(self._offsets(best.z, guess))[watched].max(initial=0) <= _FAR
+        if best.found and near and not self.is_false(best.z):
             return best
         if not self.restless.any():
             return best
@@ -176,7 +181,8 @@ class RootProblem:
         return other if other.found and (not best.found or gain > margin) else best
 
     def _distance(self, z: np.ndarray, guess: np.ndarray) -> float:
-        return float(np.linalg.norm(self._offsets(z, guess)[~(self.linear | self.uncounted)]))
+        offsets = self._offsets(z, guess)[~(self.linear | self.uncounted)]
+        return float(np.linalg.norm(offsets)) + _FALSE * self.is_false(z)
 
     def _offsets(self, z: np.ndarray, guess: np.ndarray) -> np.ndarray:
         offsets: np.ndarray = (z - guess) / self.scales

@@ -40,8 +40,7 @@ typedef struct {
 typedef struct {
     const char *name;
     double scale;
-    bool given;    /* The model fixes it. */
-    bool internal; /* It follows the others, and has no guess of its own. */
+    bool given; /* The model fixes it. */
 } Start;
 
 struct Mechanism {

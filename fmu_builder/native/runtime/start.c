@@ -100,10 +100,8 @@ static bool find_pull(Engine *e, Half half, double *pull) {
     const Mechanism *m = &e->model;
     const int n = m->starts / 2, first = half ? n : 0;
     int row;
-    for (int j = 0, i = first; j < n; j++, i++) {
-        const bool counts = e->start.free[i] && !m->start_list[i].internal;
-        pull[j] = counts ? (e->start.base[i] - e->at.starts[i]) / m->start_list[i].scale : 0;
-    }
+    for (int j = 0, i = first; j < n; j++, i++)
+        pull[j] = e->start.free[i] * (e->start.base[i] - e->at.starts[i]) / m->start_list[i].scale;
     place(e, half, &row);
     differentiate(e, half);
     dense_multiply(row_count(m, half), n, 1, e->start.matrix, pull, e->start.gaps);

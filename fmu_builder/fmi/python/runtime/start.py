@@ -155,7 +155,7 @@ class Start:
 
     def _pull(self, point: Point, rates: bool, free: np.ndarray) -> np.ndarray:
         """The way from the free starts to the guesses, less what the constraints forbid."""
-        way = ((self._base - self._values) / self._scales * ~self._model.internal)[free]
+        way = ((self._base - self._values) / self._scales)[free]
         _, values, right = self._factors(point, rates, free)
         return np.asarray(way - (right @ way * values**2 / (values**2 + _LEAST_DAMPING)) @ right)
 
