@@ -1,17 +1,15 @@
-"""Programs as straight-line C, cut into functions so that compiling takes linear time."""
+"""A program as C functions."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import NamedTuple
 
-from fmu_builder.native.kernels import Kernel, Settled, Stage, alike
+from fmu_builder.native.kernels import Settled
 from fmu_builder.native.program import LEAVES, Program
+from fmu_builder.native.schedule import Angles, Call, Schedule
 from fmu_builder.native.statements import definition, function, literal
 from fmu_builder.native.text import c_array, c_number
 
-STATEMENTS_PER_FUNCTION = 800
 SIGNATURE = "(const double *restrict p, double *restrict r, double *restrict w)"
 """The point, the results, and scratch for the values that pass from one function to another."""
 
@@ -28,30 +26,6 @@ class Routine:
     scratch: int
 
 
-class _Angles(NamedTuple):
-    """One call for the sines and cosines of these steps."""
-
-    arguments: list[int]
-    slot: int
-
-
-class _Call(NamedTuple):
-    kernel: Kernel
-    stage: Stage
-    slot: int
-
-    @property
-    def arguments(self) -> list[int]:
-        return self.stage.arguments
-
-    @property
-    def outputs(self) -> list[int]:
-        return [self.stage.operations[number] for number in self.kernel.outputs]
-
-
-_Item = int | _Angles | _Call
-
-
 def write_routine(
     name: str,
     program: Program,
@@ -59,8 +33,9 @@ def write_routine(
     settled: Settled | None = None,
 ) -> Routine:
     """`stages` are steps to be reached in turn. Where the work between repeats, it is shared."""
-    writer = _Writer(name, program, stages, settled or Settled(range(0), range(0)))
-    names = [f"{name}_{number}" for number in range(1, len(writer.pieces) + 1)]
+    schedule = Schedule(name, program, stages, settled or Settled(range(0), range(0)))
+    writer = _Writer(program, schedule)
+    names = [f"{name}_{number}" for number in range(1, len(schedule.pieces) + 1)]
     parts = [
         writer.prototypes(number) + _function(f"void {part}", writer.statements(number))
         for number, part in enumerate(names)
@@ -71,8 +46,8 @@ def write_routine(
         + tables
         + _function(f"static void {name}", [*copies, *(f"{part}(p, r, w);" for part in names)])
     )
-    parts += [kernel.source() for kernel in writer.kernels]
-    return Routine(entry, parts, writer.size, writer.scratch)
+    parts += [kernel.source() for kernel in schedule.kernels]
+    return Routine(entry, parts, schedule.size, schedule.scratch)
 
 
 def _function(head: str, statements: list[str]) -> str:
@@ -80,107 +55,11 @@ def _function(head: str, statements: list[str]) -> str:
 
 
 class _Writer:
-    def __init__(
-        self, name: str, program: Program, stages: Sequence[Sequence[int]], settled: Settled
-    ) -> None:
-        self.steps, self.settled = program.steps, settled
-        self.scratch = 0
-        self.slots: dict[int, int] = {}
+    def __init__(self, program: Program, schedule: Schedule) -> None:
+        self.steps, self.schedule, self.slots = program.steps, schedule, schedule.slots
         self.places: dict[int, list[int]] = defaultdict(list)
         for place, index in enumerate(program.results):
             self.places[index].append(place)
-
-        operations, done = program.operations(), set[int]()
-        self.size = len(operations)
-        self.kernels: list[Kernel] = []
-        order = [*self._angles(operations, done)]
-        order += self._share(name, program, operations, stages, done)
-        ends = list(accumulate(map(_weight, order)))
-        count = -(-max(ends, default=0) // STATEMENTS_PER_FUNCTION)
-        self.pieces: list[list[_Item]] = [[] for _ in range(count)]
-        for item, end in zip(order, ends, strict=True):
-            self.pieces[(end - 1) * count // ends[-1]].append(item)
-
-        self.homes: dict[int, int] = {}
-        for number, piece in enumerate(self.pieces):
-            for item in piece:
-                for operand in self._operands(item):
-                    if self.homes.get(operand, number) != number and operand not in self.slots:
-                        self.slots[operand] = self._reserve(1)
-                if isinstance(item, int) and item not in self.slots:
-                    self.homes[item] = number
-
-    def _reserve(self, count: int) -> int:
-        self.scratch += count
-        return self.scratch - count
-
-    def _operands(self, item: _Item) -> Sequence[int]:
-        if not isinstance(item, int):
-            return item.arguments
-        return () if self.steps[item][0] in ("sin", "cos") else self.steps[item][1:]
-
-    def _angles(self, operations: list[int], done: set[int]) -> Iterator[_Item]:
-        """The operations up to the last sine, with all the angles that are ready in one call."""
-        depths: dict[int, int] = {}
-        waves: dict[int, list[int]] = defaultdict(list)
-        for index in operations:
-            step = self.steps[index]
-            depths[index] = max(depths.get(step[1], 0), depths.get(step[-1], 0))
-            if step[0] in ("sin", "cos"):
-                waves[depths[index]].append(index)
-                depths[index] += 1
-
-        for depth in sorted(waves):
-            angles = list(dict.fromkeys(self.steps[index][1] for index in waves[depth]))
-            yield from Program(0, self.steps, angles).operations(done)
-            call = _Angles(angles, self._reserve(3 * len(angles)))
-            yield call
-            slots = {angle: slot for slot, angle in enumerate(angles, call.slot)}
-            for index in waves[depth]:
-                name, angle = self.steps[index]
-                self.slots[index] = slots[angle] + len(angles) * (1 if name == "sin" else 2)
-            yield from Program(0, self.steps, waves[depth]).operations(done)
-
-    def _share(
-        self,
-        name: str,
-        program: Program,
-        operations: list[int],
-        stages: Sequence[Sequence[int]],
-        done: set[int],
-    ) -> list[_Item]:
-        """The remaining operations in order, with a call in place of each stage that repeats."""
-        live = set(operations)
-        groups = [
-            Program(0, self.steps, [index for index in ends if index in live]).operations(done)
-            for ends in stages
-        ]
-        repeated = alike(self.steps, groups, self.settled)
-        owners = {index: group[0] for group in groups for index in group}
-        wanted = set(program.results).union(
-            operand
-            for index in (operations if repeated else ())
-            for operand in self.steps[index][1:]
-            if owners.get(operand) != owners.get(index)
-        )
-        self.kernels = [
-            Kernel(f"{name}_kernel_{number}", shape, members, wanted)
-            for number, (shape, members) in enumerate(repeated, 1)
-        ]
-        kernels = {s.operations[0]: (kernel, s) for kernel in self.kernels for s in kernel.stages}
-        origins: dict[int, tuple[Stage, int]] = {}
-        order: list[_Item] = []
-        for group in groups:
-            if not group or group[0] not in kernels:
-                order += group
-                continue
-            kernel, stage = kernels[group[0]]
-            order.append(call := _Call(kernel, stage, self._reserve(len(kernel.outputs))))
-            for offset, index in enumerate(call.outputs):
-                origins[index], self.slots[index] = (stage, offset), call.slot + offset
-        for kernel in self.kernels:
-            kernel.arrange(self.steps, self.settled, origins.get)
-        return order + program.operations(done)
 
     def _value(self, index: int, piece: int) -> str:
         step = self.steps[index]
@@ -188,23 +67,25 @@ class _Writer:
             return f"p[{step[1]}]"
         if step[0] == "const":
             return literal(step[1])
-        return f"x{index}" if self.homes.get(index) == piece else f"w[{self.slots[index]}]"
+        return f"x{index}" if self.schedule.homes.get(index) == piece else f"w[{self.slots[index]}]"
 
     def prototypes(self, piece: int) -> str:
-        called = {item.kernel: None for item in self.pieces[piece] if isinstance(item, _Call)}
+        called = {
+            item.kernel: None for item in self.schedule.pieces[piece] if isinstance(item, Call)
+        }
         return "".join(f"{kernel.head};\n" for kernel in called)
 
     def statements(self, piece: int) -> list[str]:
         lines = []
-        for item in self.pieces[piece]:
-            operands = [self._value(operand, piece) for operand in self._operands(item)]
+        for item in self.schedule.pieces[piece]:
+            operands = [self._value(operand, piece) for operand in self.schedule.operands(item)]
             made = []
-            if isinstance(item, _Angles):
+            if isinstance(item, Angles):
                 count = len(operands)
                 lines += [f"w[{slot}] = {angle};" for slot, angle in enumerate(operands, item.slot)]
                 arrays = ", ".join(f"w + {item.slot + k * count}" for k in range(3))
                 lines.append(f"sines_and_cosines({count}, {arrays});")
-            elif isinstance(item, _Call):
+            elif isinstance(item, Call):
                 lines += self._call(item, operands)
                 made = item.outputs
             else:
@@ -218,15 +99,15 @@ class _Writer:
                     lines += [f"r[{k}] = {self._value(index, piece)};" for k in self.places[index]]
         return lines
 
-    def _call(self, call: _Call, operands: list[str]) -> list[str]:
+    def _call(self, call: Call, operands: list[str]) -> list[str]:
         """A block that does not lie as the kernel expects is copied first."""
         kernel, arguments, lines = call.kernel, call.arguments, []
-        settled = self.settled.line_up(arguments[number] for number in kernel.settled)
+        settled = self.schedule.settled.line_up(arguments[number] for number in kernel.settled)
         passed = [f"w + {call.slot}", f"p + {settled}"]
         for block in kernel.blocks:
             firsts = {self.slots.get(arguments[k], -1) - offset for k, offset in block.items()}
             if len(firsts) > 1 or min(firsts) < 0:
-                first = self._reserve(max(block.values()) + 1)
+                first = self.schedule.reserve(max(block.values()) + 1)
                 lines += [f"w[{first + offset}] = {operands[k]};" for k, offset in block.items()]
                 firsts = {first}
             passed.append(f"w + {firsts.pop()}")
@@ -255,8 +136,3 @@ class _Writer:
             tables += c_array("int", f"{stem}_sources", sources)
             lines.append(f"scatter({len(pairs)}, {stem}_places, {stem}_sources, {origin}, r);")
         return tables, lines
-
-
-def _weight(item: _Item) -> int:
-    """About how many statements it is."""
-    return 10 if isinstance(item, _Call) else 1

@@ -9,7 +9,8 @@ import pytest
 
 from fmu_builder import ModelError
 from fmu_builder.native.program import flatten, hoist
-from fmu_builder.native.routines import STATEMENTS_PER_FUNCTION, write_routine
+from fmu_builder.native.routines import write_routine
+from fmu_builder.native.schedule import STATEMENTS_PER_FUNCTION
 from fmu_builder.native.tables import tabulate, tape_source
 from fmu_builder.native.text import c_string, runtime_sources
 from support.engine import load
