@@ -5,10 +5,11 @@ import sympy as sp
 
 from fmu_components.errors import ModelError
 from fmu_components.frames import Body
-from fmu_components.values import Scalar, Vector, is_sequence, scalars, vector
+from fmu_components.values import Scalar, Vector, is_sequence, scalars, vanishes, vector
 
 INERTIA_SLACK = 1e-6
 """Relative: lets a thin plate or rod through when its entries were rounded."""
+_NO_INERTIA = sp.ImmutableMatrix.zeros(3, 3)
 
 
 class MassiveBody(Body):
@@ -23,7 +24,7 @@ class MassiveBody(Body):
     def _tensor(self, inertia: Vector | None) -> sp.ImmutableMatrix:
         what = f"The inertia of {self!r}"
         if inertia is None:
-            return sp.ImmutableMatrix.zeros(3, 3)
+            return _NO_INERTIA
         if isinstance(inertia, sp.MatrixBase) and inertia.shape == (3, 3):
             inertia = inertia.tolist()
         rows = list(inertia) if is_sequence(inertia) else []
@@ -32,10 +33,12 @@ class MassiveBody(Body):
         if not any(map(is_sequence, rows)):
             return sp.ImmutableMatrix.diag(*scalars(rows, what, 3))
         tensor = [scalars(row, f"A row of the inertia of {self!r}", 3) for row in rows]
-        size = sum(abs(entry) for row in tensor for entry in row if entry.is_number)
+        size = sum(abs(float(entry)) for row in tensor for entry in row if entry.is_number)
         for i, j in ((0, 1), (0, 2), (1, 2)):
+            if tensor[i][j] == tensor[j][i]:
+                continue
             gap = tensor[i][j] - tensor[j][i]
-            if abs(gap) > 1e-9 * size if gap.is_number else sp.simplify(gap) != 0:
+            if abs(float(gap)) > 1e-9 * size if gap.is_number else sp.simplify(gap) != 0:
                 raise ModelError(
                     f"{what} is not symmetric. Make entry [{i}][{j}] equal [{j}][{i}]."
                 )
@@ -49,9 +52,9 @@ class MassiveBody(Body):
         A tensor with one nonzero entry, on the diagonal, passes too: it is how the moment of
         inertia of a body that moves in a plane is usually given.
         """
-        moments = [entry for entry in self.inertia if not entry.is_zero]
-        if len(moments) <= 1 and self.inertia.is_diagonal():
-            for moment in moments:
+        moments = {at: entry for at, entry in self.inertia.todok().items() if not vanishes(entry)}
+        if len(moments) <= 1 and all(i == j for i, j in moments):
+            for moment in moments.values():
                 self.not_negative(moment, "inertia")
             return
         message = (
@@ -59,7 +62,7 @@ class MassiveBody(Body):
             "exceed the sum of the other two. Check its entries (about the mass centre, with "
             "Ixy = −∫xy dm), or pass check_inertia=False to use it as it is."
         )
-        if not self.inertia.free_symbols:
+        if all(entry.is_number for entry in moments.values()):
             principal = np.linalg.eigvalsh(np.array(self.inertia.tolist(), dtype=float))
             if principal[2] > (principal[0] + principal[1]) + INERTIA_SLACK * abs(principal[2]):
                 raise ModelError(message)

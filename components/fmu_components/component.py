@@ -6,7 +6,15 @@ from typing import Any
 import sympy as sp
 
 from fmu_components.errors import ModelError
-from fmu_components.values import Scalar, Vector, checked_name, scalar, squared_length, vector
+from fmu_components.values import (
+    Scalar,
+    Vector,
+    checked_name,
+    name_of,
+    scalar,
+    squared_length,
+    vector,
+)
 
 
 class Quantity(sp.Dummy):
@@ -84,7 +92,7 @@ class Component:
         """Check `margin >= 0` now if it is a number, and else whenever parameters are set."""
         if not margin.is_number:
             self.requirements.append(Requirement(margin, message))
-        elif margin < 0:
+        elif float(margin) < 0:
             raise ModelError(message)
 
     def not_negative(self, value: Scalar, what: str) -> sp.Expr:
@@ -104,7 +112,8 @@ class Component:
         subject = f"The {what} of {self!r}"
         checked = vector(values, subject)
         message = f"{subject} is zero. Give a direction of any nonzero length, such as (0, 0, 1)."
-        self.require(squared_length(checked) - SMALLEST, message)
+        if not any(entry.is_number and abs(float(entry)) > 1e-100 for entry in checked):
+            self.require(squared_length(checked) - SMALLEST, message)
         return checked
 
     def expose(self, freedoms: list[Freedom]) -> None:
@@ -119,4 +128,4 @@ class Component:
 
 
 def _shown(value: sp.Expr) -> str:
-    return f"{float(value):g}" if value.is_number else str(value)
+    return f"{float(value):g}" if value.is_number else name_of(value)

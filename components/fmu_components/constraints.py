@@ -13,7 +13,7 @@ from fmu_components.errors import ModelError
 from fmu_components.frames import Frame, checked_frame
 from fmu_components.joint import Joint
 from fmu_components.placement import Shift, Y
-from fmu_components.values import Scalar, Vector, scalar, squared_length
+from fmu_components.values import Scalar, Vector, scalar, squared_length, vanishes
 
 
 @dataclass(frozen=True)
@@ -151,22 +151,22 @@ class RollingWheel(Restraint):
         level = all(isinstance(move, Shift) for move in surface.placement.moves)
         if self.normal is not None:
             up = _direction_in(surface, self.normal)
-        elif surface.body is model.ground and level and not all(g.is_zero for g in model.gravity):
+        elif surface.body is model.ground and level and not all(map(vanishes, model.gravity)):
             up = -_normalized(model.gravity)
         else:
             raise ModelError(f"{self!r} cannot tell which way is up. Give it a normal.")
         axle = _direction_in(self.wheel, self.axis)
-        lean = up @ axle
-        spoke, size = axle * lean - up, self.radius / sp.sqrt(1 - lean**2)
+        lean = _dot(up, axle)
+        spoke, size = axle * lean - up, self.radius * (1 - lean**2) ** -sp.S.Half
         contact = _array(self.wheel.position) + spoke * size - _array(surface.position)
         slip = _array(self.wheel.velocity) + _cross(self.wheel.angular_velocity, spoke) * size
         if surface.body is not model.ground:
             slip -= _array(surface.velocity) + _cross(surface.angular_velocity, contact)
         forward = _cross(axle, up)
         return [
-            Condition(up @ contact, "m"),
-            Condition(forward @ slip, "m/s"),
-            Condition(_cross(up, forward) @ slip, "m/s"),
+            Condition(_dot(up, contact), "m"),
+            Condition(_dot(forward, slip), "m/s"),
+            Condition(_dot(_cross(up, forward), slip), "m/s"),
         ]
 
 
@@ -175,13 +175,18 @@ def _array(components: Vector) -> np.ndarray:
     return np.array(list(components), dtype=object)
 
 
+def _dot(a: Any, b: Any) -> sp.Expr:
+    """Zeros are skipped: before multiplying by one, SymPy sets out to prove the other finite."""
+    return sp.Add(*(x * y for x, y in zip(a, b, strict=True) if x != 0 and y != 0))
+
+
 def _cross(a: Any, b: Any) -> np.ndarray:
     (x, y, z), (u, v, w) = a, b
-    return _array([y * w - z * v, z * u - x * w, x * v - y * u])
+    return _array([_dot((y, -z), (w, v)), _dot((z, -x), (u, w)), _dot((x, -y), (v, u))])
 
 
 def _normalized(components: tuple[sp.Expr, ...]) -> np.ndarray:
-    nonzero = [entry for entry in components if not entry.is_zero]
+    nonzero = [entry for entry in components if not vanishes(entry)]
     if len(nonzero) == 1 and nonzero[0].is_number:
         return _array(map(sp.sign, components))
     return _array(components) / sp.sqrt(squared_length(components))
@@ -189,4 +194,5 @@ def _normalized(components: tuple[sp.Expr, ...]) -> np.ndarray:
 
 def _direction_in(frame: Frame, components: tuple[sp.Expr, ...]) -> np.ndarray:
     """In ground axes."""
-    return np.asarray(_array(frame.rotation).reshape(3, 3) @ _normalized(components))
+    direction = _normalized(components)
+    return _array(_dot(row, direction) for row in frame.rotation.tolist())

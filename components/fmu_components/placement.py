@@ -6,7 +6,7 @@ from typing import Any
 import sympy as sp
 
 from fmu_components.errors import ModelError
-from fmu_components.values import Scalar, Vector, scalar, scalars, vector
+from fmu_components.values import Scalar, Vector, scalar, scalars, vanishes, vector
 
 X, Y, Z = (1, 0, 0), (0, 1, 0), (0, 0, 1)
 
@@ -62,7 +62,7 @@ class Placement:
     def shift(offset: Vector) -> "Placement":
         """A translation by three components, in m."""
         components = vector(offset, "A position")
-        return Placement((Shift(components),) if any(not c.is_zero for c in components) else ())
+        return Placement((Shift(components),) if not all(map(vanishes, components)) else ())
 
     @staticmethod
     def slide(axis: Vector, distance: Scalar) -> "Placement":
@@ -73,7 +73,7 @@ class Placement:
     def turn(axis: Vector, angle: Scalar) -> "Placement":
         """A right-handed rotation by `angle` rad about a constant axis of any length."""
         checked = scalar(angle, "An angle")
-        return Placement(() if checked.is_zero else (Turn(_axis(axis), checked),))
+        return Placement(() if vanishes(checked) else (Turn(_axis(axis), checked),))
 
     @staticmethod
     def rpy(angles: Vector) -> "Placement":
@@ -84,6 +84,6 @@ class Placement:
 
 def _axis(axis: Vector) -> tuple[sp.Expr, ...]:
     components = vector(axis, "An axis")
-    if all(component.is_zero for component in components):
+    if all(map(vanishes, components)):
         raise ModelError("An axis of a Placement is zero. Give a direction of any nonzero length.")
     return components

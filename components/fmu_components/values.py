@@ -1,5 +1,6 @@
 """Turning what users pass into SymPy expressions, without ever evaluating text."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,13 +13,14 @@ Scalar = Any
 Vector = Iterable[Scalar]
 
 LONGEST_NAME = 200
+_WIDE_SPACES = str.maketrans("\u00a0\u3000", "  ")
 TIME = sp.Symbol("time")
 
 
 def checked_name(name: object, kind: str) -> str:
     if not isinstance(name, str) or not name.strip():
         raise ModelError(f"A {kind} needs a name as its first argument, but got {name!r}.")
-    if len(name) > LONGEST_NAME or not all(c.isprintable() or c in "\u00a0\u3000" for c in name):
+    if len(name) > LONGEST_NAME or not name.translate(_WIDE_SPACES).isprintable():
         raise ModelError(
             f"The {kind} name {name[:40]!r} is longer than {LONGEST_NAME} characters or holds a "
             "control character. Rename it."
@@ -26,10 +28,19 @@ def checked_name(name: object, kind: str) -> str:
     return name
 
 
+def name_of(item: Any) -> str:
+    """As `str`, without starting SymPy's printer for a symbol."""
+    return item.name if type(item) is sp.Symbol else str(item)
+
+
 def scalar(value: Scalar, what: str) -> sp.Expr:
     """A real, finite expression. `what` starts the error message: "The mass of 'cart'"."""
     if getattr(value, "shape", None) == ():
         value = value.item()
+    if isinstance(value, (sp.Symbol, sp.Rational, sp.Float)):
+        return value
+    if _is_finite_number(value):
+        return sp.Integer(value) if type(value) is int else sp.Float(value)
     try:
         expression = None if isinstance(value, str) else sp.sympify(value, strict=True)
     except sp.SympifyError:
@@ -41,10 +52,14 @@ def scalar(value: Scalar, what: str) -> sp.Expr:
     return expression
 
 
+def _is_finite_number(value: object) -> bool:
+    return type(value) is int or (type(value) is float and math.isfinite(value))
+
+
 def is_sequence(value: object) -> bool:
     if isinstance(value, str | bytes) or getattr(value, "shape", None) == ():
         return False
-    return isinstance(value, Iterable | sp.MatrixBase)
+    return isinstance(value, (Iterable, sp.MatrixBase))
 
 
 def scalars(values: Vector, what: str, *sizes: int) -> tuple[sp.Expr, ...]:
@@ -62,10 +77,17 @@ def vector(values: Vector, what: str) -> tuple[sp.Expr, ...]:
 
 
 def number(value: Scalar, what: str) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     expression = scalar(value, what)
     if not expression.is_number:
         raise ModelError(f"{what} is {expression}. Give a plain number.")
     return float(expression)
+
+
+def vanishes(value: sp.Expr) -> bool:
+    """Whether it is known to be zero. SymPy's deduction is slow, so plain cases go without."""
+    return not value if value.is_Number else not value.is_Symbol and bool(value.is_zero)
 
 
 def squared_length(components: Iterable[sp.Expr]) -> sp.Expr:
