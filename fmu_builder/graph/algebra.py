@@ -3,17 +3,20 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property, lru_cache
+from itertools import starmap
 from typing import Any
 
 import sympy as sp
 
+from fmu_builder.graph import canonical
+from fmu_builder.graph.factoring import irreducible_factors
 from fmu_builder.graph.numbers import recognised
-from fmu_builder.graph.polynomials import Atom, Polynomial, Ring, monomial_of, reciprocal
-from fmu_builder.graph.sums import Sums
+from fmu_builder.graph.polynomials import Atom, Polynomial, Ring, field_of, monomial_of, reciprocal
 from fmu_components.errors import ClosedFormError
 
 _FACTORED = 12
-"""The most terms that are worth SymPy's factorization, whose time is hard to bound."""
+"""The most terms that are worth factorization, whose time is hard to bound."""
 
 
 class Algebra(Ring):
@@ -21,11 +24,25 @@ class Algebra(Ring):
 
     def __init__(self, values: Mapping[sp.Symbol, float]) -> None:
         super().__init__()
-        self.values = {name: sp.Float(value) for name, value in values.items()}
+        self._values = values
         self._known: dict[Any, Polynomial] = {}
-        self._monomials: dict[tuple[int, Any, bool], sp.Expr] = {}
-        self._sums = Sums()
-        self._expressions: dict[frozenset[Any], sp.Expr] = {}
+        self._reactive = 0
+        """The bits of the atoms whose products only SymPy itself can put in order."""
+        # The entries of a matrix share most of their terms.
+        remembered = lru_cache(maxsize=None, typed=True)
+        self._term, self._power = remembered(self._new_term), remembered(self._new_power)
+        self._evaluated = remembered(self._new_evaluated)
+        self._number = remembered(lambda number: canonical.part(_sympy(number)))
+        self._expressions: dict[Any, sp.Expr] = {}
+
+    @cached_property
+    def values(self) -> dict[sp.Symbol, sp.Float]:
+        return {name: sp.Float(value) for name, value in self._values.items()}
+
+    def add_atom(self, atom: Atom) -> Polynomial:
+        if not canonical.is_inert(atom.expression):
+            self._reactive |= field_of(len(self.atoms))
+        return super().add_atom(atom)
 
     def of(self, expression: Any) -> Polynomial:
         if isinstance(expression, Polynomial):
@@ -61,9 +78,8 @@ class Algebra(Ring):
 
     def split(self, x: Polynomial) -> tuple[Polynomial, int]:
         """x as a polynomial with no common factor or denominator, times a monomial."""
-        if not x:
-            return x, 0
-        below = [(i, e) for i, e in self.powers(x.content()) if e < 0]
+        content = x.content()
+        below = [(i, e) for i, e in self.powers(content) if e < 0]
         outside = sum(monomial_of(i, e) for i, e in below)
         numerator = self._expanded(x.shifted(-outside)) if below else x
         for index, exponent in below:
@@ -77,8 +93,8 @@ class Algebra(Ring):
                     break
                 numerator, exponent = quotient, exponent + step
                 outside += monomial_of(index, step)
-        content = numerator.content()
-        return numerator.shifted(-content), outside + content
+        content = numerator.content() if below else content
+        return numerator.shifted(-content) if content else numerator, outside + content
 
     def cancelled(self, x: Any) -> Polynomial:
         x = self.of(x)
@@ -92,24 +108,17 @@ class Algebra(Ring):
     def expression(self, x: Any) -> sp.Expr:
         """In SymPy: over one denominator, with common factors pulled out."""
         x = self.of(x)
-        key = frozenset((monomial, type(c) is float, c) for monomial, c in x.terms.items())
+        key = frozenset(x.terms.items()), x.has_floats and frozenset(_floats(x))
         if key not in self._expressions:
-            numerator, outside = self.split(x)
-            coefficient, factors = self._factors(numerator) if numerator else (0, [])
-            parts = [_sympy(coefficient), self._monomial(outside)]
-            parts += [self.summed(factor) ** count for factor, count in factors]
-            # Unevaluated, a coefficient stays outside its sum.
-            product = sp.Mul(*parts[1:])
-            keep = product.is_Add and abs(coefficient) != 1
-            self._expressions[key] = sp.Mul(parts[0], product, evaluate=not keep)
+            self._expressions[key] = self._factored(x)
         return self._expressions[key]
 
     def summed(self, x: Polynomial) -> sp.Expr:
+        """In SymPy, term by term."""
+        if not x.has_bits(self._reactive | self.signs):
+            return self._sum(x)[1]
         self.spend(20 * len(x.terms))
-        terms = [self._monomial(monomial, c) for monomial, c in x.terms.items()]
-        used = {index for monomial in x.terms for index, _ in self.powers(monomial)}
-        plain = all(self.atoms[index].expression.is_Symbol for index in used)
-        return self._sums.add(terms) if plain else sp.Add(*terms)
+        return sp.Add(*starmap(self._evaluated, x.terms.items()))
 
     def factors(self, x: Polynomial) -> list[Polynomial]:
         """What may make x vanish: the factors of its numerator."""
@@ -117,41 +126,54 @@ class Algebra(Ring):
         atoms = [self.power(index, 1) for index, exponent in self.powers(outside) if exponent > 0]
         return atoms + [factor for factor, _ in self._factors(numerator)[1]] if numerator else []
 
+    def _factored(self, x: Polynomial) -> sp.Expr:
+        numerator, outside = self.split(x)
+        if not numerator:
+            return sp.S.Zero
+        coefficient, factors = self._factors(numerator)
+        alone = not outside and [count for _, count in factors] == [1]
+        if alone and abs(coefficient) == 1:
+            return self.summed(numerator)
+        # A coefficient stays outside its sum.
+        powers = self.powers(outside)
+        inert = all(canonical.is_inert(self.atoms[index].expression) for index, _ in powers)
+        if inert and not numerator.has_bits(self._reactive):
+            parts = [canonical.power(self._sum(factor), count) for factor, count in factors]
+            parts += starmap(self._power, powers)
+            return canonical.product(self._number(coefficient), parts)[1]
+        sums = (self.summed(factor) ** count for factor, count in factors)
+        product = sp.Mul(self._evaluated(outside, 1), *sums)
+        keep = product.is_Add and abs(coefficient) != 1
+        return sp.Mul(_sympy(coefficient), product, evaluate=not keep)
+
     def _factors(self, x: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
         """Of a polynomial without content: a number, and factors with their multiplicities."""
-        coefficients = list(x.terms.values())
-        if len(coefficients) == 1:
-            return coefficients[0], []
-        sign = 1 if 2 * sum(c > 0 for c in coefficients) > len(coefficients) else -1
-        if 2 * sum(c > 0 for c in coefficients) == len(coefficients):
-            sign = -1 if self.summed(x).could_extract_minus_sign() else 1
-        if any(type(c) is float for c in coefficients):
-            return sign, [(x * sign, 1)]
+        if len(x.terms) == 1:
+            return next(iter(x.terms.values())), []
+        common, whole = self._primitive(x)
+        if len(x.terms) > _FACTORED or x.has_floats:
+            return common, [(whole, 1)]
+        found = irreducible_factors(whole)
+        if [count for _, count in found] == [1]:
+            return common, [(whole, 1)]
+        factors = [(self._primitive(factor)[1], count) for factor, count in found]
+        sign = math.prod(_leading_sign(f) ** count for f, count in [(whole, 1), *factors])
+        return common * sign, factors
+
+    def _primitive(self, x: Polynomial) -> tuple[Any, Polynomial]:
+        """A number, and a sum whose coefficients are mostly positive and, if exact, coprime."""
+        coefficients = x.terms.values()
+        lead = 2 * len([c for c in coefficients if c > 0]) - len(coefficients)
+        negative = lead < 0 if lead else self.summed(x).could_extract_minus_sign()
+        sign, kinds = -1 if negative else 1, set(map(type, coefficients))
+        if float in kinds:
+            return sign, x * sign
+        if Fraction not in kinds and math.gcd(*coefficients) == 1:
+            return sign, x * sign
         above = sign * math.gcd(*(c.numerator for c in coefficients))
         below = math.lcm(*(c.denominator for c in coefficients))
-        common = Fraction(above, below)
-        whole = Polynomial(self, {m: c * below // above for m, c in x.terms.items()})
-        if len(coefficients) > _FACTORED or _is_plainly_irreducible(whole):
-            return common, [(whole, 1)]
-        used = sorted({index for monomial in x.terms for index, _ in self.powers(monomial)})
-        ring = sp.ring([f"x{i}" for i in used], sp.ZZ)[0]
-        rows = {
-            tuple(dict(self.powers(m)).get(i, 0) for i in used): c for m, c in whole.terms.items()
-        }
-        scale, found = ring.from_dict(rows).factor_list()
-        scale = int(scale)
-        if len(found) == 1 and found[0][1] == 1:
-            return common, [(whole, 1)]
-        factors = []
-        for factor, count in found:
-            terms = {
-                sum(monomial_of(i, e) for i, e in zip(used, row, strict=True)): int(c)
-                for row, c in factor.items()
-            }
-            part, ((normal, _),) = self._factors(Polynomial(self, terms))
-            scale *= part**count
-            factors.append((normal, count))
-        return common * scale, factors
+        whole = {monomial: c * below // above for monomial, c in x.terms.items()}
+        return Fraction(above, below), Polynomial(self, whole)
 
     def _convert(self, e: sp.Expr) -> Polynomial:
         if e.is_Float:
@@ -174,6 +196,8 @@ class Algebra(Ring):
         return self._atom(e, square)
 
     def _atom(self, e: sp.Expr, square: Polynomial | None = None) -> Polynomial:
+        if e in self._values:
+            return self.add_atom(Atom(e, float(self._values[e])))
         value = e.xreplace(self.values)
         number = float(value) if value.is_number and value.is_real else math.nan
         return self.add_atom(Atom(e, number, square))
@@ -236,21 +260,30 @@ class Algebra(Ring):
             result = result + Polynomial(self, terms) * math.prod(factors, start=self.number(1))
         return result
 
-    def _monomial(self, monomial: int, coefficient: Any = 1) -> sp.Expr:
-        key = monomial, coefficient, type(coefficient) is float
-        if key not in self._monomials:
-            powers = (self.atoms[i].expression ** e for i, e in self.powers(monomial))
-            self._monomials[key] = sp.Mul(_sympy(coefficient), *powers)
-        return self._monomials[key]
+    def _sum(self, x: Polynomial) -> canonical.Part:
+        self.spend(20 * len(x.terms))
+        terms = dict(x.terms)
+        number = self._number(terms.pop(0)) if 0 in terms else None
+        return canonical.total(number, map(self._term, terms, terms.values()))
+
+    def _new_term(self, monomial: int, coefficient: Any) -> canonical.Part:
+        powers = starmap(self._power, self.powers(monomial))
+        return canonical.product(self._number(coefficient), powers)
+
+    def _new_evaluated(self, monomial: int, coefficient: Any) -> sp.Expr:
+        powers = (self.atoms[i].expression ** e for i, e in self.powers(monomial))
+        return sp.Mul(_sympy(coefficient), *powers)
+
+    def _new_power(self, index: int, exponent: int) -> canonical.Part:
+        return canonical.power(canonical.part(self.atoms[index].expression), exponent)
 
 
-def _is_plainly_irreducible(x: Polynomial) -> bool:
-    """Some atom stands in one term only, to the first power."""
-    seen: dict[int, int] = {}
-    for monomial in x.terms:
-        for index, exponent in x.ring.powers(monomial):
-            seen[index] = seen.get(index, 0) + exponent
-    return 1 in seen.values()
+def _floats(x: Polynomial) -> list[int]:
+    return [monomial for monomial, c in x.terms.items() if type(c) is float]
+
+
+def _leading_sign(x: Polynomial) -> int:
+    return 1 if x.terms[max(x.terms)] > 0 else -1
 
 
 def _sympy(number: Any) -> sp.Expr:

@@ -26,6 +26,8 @@ def fraction(value: float, tolerance: float = ROUNDING) -> Fraction | None:
 @lru_cache(maxsize=4096)
 def recognised(value: float, tolerance: float = ROUNDING) -> sp.Expr:
     """`value` as a Rational or a simple multiple of π, and else as a Float."""
+    if value == 0:
+        return sp.S.Zero
     turns = Fraction(value / math.pi).limit_denominator(180)
     if 0 < abs(turns) <= 64 and abs(float(turns) * math.pi - value) <= tolerance * abs(value):
         return sp.Rational(turns.numerator, turns.denominator) * sp.pi

@@ -6,10 +6,10 @@ product of monomials is a sum of integers, and atoms are added as they turn up.
 """
 
 import math
-from collections import Counter, defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain
+from functools import cache, reduce
+from operator import mul, or_
 from typing import Any
 
 from fmu_components.errors import ClosedFormError
@@ -21,6 +21,7 @@ Terms = dict[int, Any]
 MOST_PRODUCTS = 600_000
 """Of two terms, for one matrix: a few seconds."""
 _BITS = 12
+_HALF = 1 << (_BITS - 1)
 _CANCELLED = 1e-12
 """A sum of floats that is this much smaller than its parts is rounding."""
 
@@ -42,57 +43,53 @@ class Ring:
     def __init__(self) -> None:
         self.atoms: list[Atom] = []
         self.spent = 0
-        self._powers: dict[int, tuple[tuple[int, int], ...]] = {}
-        self._values: dict[int, float] = {}
-        self._reductions: dict[int, Terms | None] = {}
+        self.signs = 0
+        """The top bit of each field. A monomial has one only if it has a negative exponent."""
+        self.watched = 0
+        """A monomial with none of these bits has no square to reduce, and is far from overflow."""
+        self.powers, self.value = cache(self._powers), cache(self._value)
+        self.reduction = cache(self._reduction)
 
     def number(self, value: Coefficient) -> "Polynomial":
         whole = isinstance(value, Fraction) and value.denominator == 1
         return Polynomial(self, {0: int(value) if whole else value} if value else {})
 
     def add_atom(self, atom: Atom) -> "Polynomial":
+        index = len(self.atoms)
         self.atoms.append(atom)
-        return self.power(len(self.atoms) - 1, 1)
+        self.signs |= monomial_of(index, _HALF)
+        self.watched |= monomial_of(index, 2 * _HALF - (_HALF // 2 if atom.square is None else 2))
+        return self.power(index, 1)
 
     def power(self, index: int, exponent: int) -> "Polynomial":
         return Polynomial(self, {monomial_of(index, exponent): 1})
 
-    def powers(self, monomial: int) -> tuple[tuple[int, int], ...]:
+    def _powers(self, monomial: int) -> tuple[tuple[int, int], ...]:
         """(atom, exponent) for each atom in a monomial."""
-        if monomial not in self._powers:
-            found, rest, half = [], monomial, 1 << (_BITS - 1)
-            while rest:
-                index = ((rest & -rest).bit_length() - 1) // _BITS
-                exponent = ((rest >> (_BITS * index)) + half) % (2 * half) - half
-                if abs(exponent) > half // 2:
-                    self.spend(MOST_PRODUCTS + 1)
-                found.append((index, exponent))
-                rest -= monomial_of(index, exponent)
-            self._powers[monomial] = tuple(found)
-        return self._powers[monomial]
+        if not monomial:
+            return ()
+        index = ((monomial & -monomial).bit_length() - 1) // _BITS
+        exponent = ((monomial >> (_BITS * index)) + _HALF) % (2 * _HALF) - _HALF
+        if abs(exponent) >= _HALF // 2:
+            self.spend(MOST_PRODUCTS + 1)
+        return (index, exponent), *self.powers(monomial - (exponent << (_BITS * index)))
 
-    def value(self, monomial: int) -> float:
-        if monomial not in self._values:
-            try:
-                value = math.prod(self.atoms[i].value ** e for i, e in self.powers(monomial))
-            except (ZeroDivisionError, OverflowError):
-                value = math.nan
-            self._values[monomial] = value
-        return self._values[monomial]
-
-    def reduction(self, monomial: int) -> Terms | None:
-        """The monomial with its reducible squares replaced, if it has any."""
-        if monomial not in self._reductions:
-            reduced = None
+    def _value(self, monomial: int) -> float:
+        value = 1.0
+        try:
             for index, exponent in self.powers(monomial):
-                square = self.atoms[index].square
-                if square is not None and exponent >= 2:
-                    reduced = (
-                        Polynomial(self, {monomial - monomial_of(index, 2): 1}) * square
-                    ).terms
-                    break
-            self._reductions[monomial] = reduced
-        return self._reductions[monomial]
+                value *= self.atoms[index].value ** exponent
+        except (ZeroDivisionError, OverflowError):
+            return math.nan
+        return value
+
+    def _reduction(self, monomial: int) -> Terms | None:
+        """The monomial with its reducible squares replaced, if it has any."""
+        for index, exponent in self.powers(monomial):
+            square = self.atoms[index].square
+            if square is not None and exponent >= 2:
+                return (Polynomial(self, {monomial - monomial_of(index, 2): 1}) * square).terms
+        return None
 
     def spend(self, products: int) -> None:
         self.spent += products
@@ -116,12 +113,14 @@ class Polynomial:
     def __add__(self, other: Any) -> "Polynomial":
         if type(other) is not Polynomial:
             other = self.ring.number(other)
-        short, long = sorted((self, other), key=lambda p: len(p.terms))
+        short, long = (other, self) if len(other.terms) < len(self.terms) else (self, other)
         if not short.terms:
             return long
-        terms = dict(long.terms)
-        for monomial, coefficient in short.terms.items():
-            _accumulate(terms, monomial, coefficient)
+        terms = long.terms | short.terms
+        if len(terms) < len(long.terms) + len(short.terms):
+            for monomial in short.terms.keys() & long.terms.keys():
+                terms[monomial] = long.terms[monomial]
+                _accumulate(terms, monomial, short.terms[monomial])
         return Polynomial(self.ring, terms)
 
     def __mul__(self, other: Any) -> "Polynomial":
@@ -130,15 +129,18 @@ class Polynomial:
             return self if other == 1 else self.shifted(0, other)
         ring.spend(len(self.terms) * len(other.terms))
         terms: Terms = {}
+        watched = ring.watched
         for a, x in self.terms.items():
             for b, y in other.terms.items():
-                reduced = ring.reduction(a + b)
-                if reduced is None:
-                    _accumulate(terms, a + b, x * y)
-                else:
+                monomial = a + b
+                if monomial & watched and (reduced := ring.reduction(monomial)) is not None:
                     ring.spent += len(reduced)
                     for monomial, z in reduced.items():
                         _accumulate(terms, monomial, x * y * z)
+                elif monomial in terms:
+                    _accumulate(terms, monomial, x * y)
+                else:
+                    terms[monomial] = x * y
         return Polynomial(ring, terms)
 
     def __neg__(self) -> "Polynomial":
@@ -166,21 +168,31 @@ class Polynomial:
         return math.fsum(self.term_values())
 
     def term_values(self) -> list[float]:
-        return [float(c) * self.ring.value(monomial) for monomial, c in self.terms.items()]
+        return list(map(mul, self.terms.values(), map(self.ring.value, self.terms)))
+
+    @property
+    def has_floats(self) -> bool:
+        return float in map(type, self.terms.values())
+
+    def has_bits(self, mask: int) -> bool:
+        return bool(mask and reduce(or_, self.terms, 0) & mask)
+
+    def atoms(self) -> list[int]:
+        """Those that it uses, in order."""
+        return sorted({index for monomial in self.terms for index, _ in self.ring.powers(monomial)})
 
     def content(self) -> int:
         """The monomial with each atom's lowest exponent."""
-        powers = Counter(chain.from_iterable(map(self.ring.powers, self.terms)))
-        lowest: dict[int, int] = {}
-        counts: dict[int, int] = defaultdict(int)
-        for (index, exponent), count in powers.items():
-            lowest[index] = min(lowest.get(index, exponent), exponent)
-            counts[index] += count
-        return sum(
-            monomial_of(index, exponent)
-            for index, exponent in lowest.items()
-            if exponent < 0 or counts[index] == len(self.terms)
-        )
+        signs, may_fall = self.ring.signs, self.has_bits(self.ring.signs)
+        lowest = next(iter(self.terms), 0)
+        for monomial in self.terms:
+            if not (lowest or may_fall):
+                break
+            # In all fields at once: the top bit stays where `lowest` is not the smaller.
+            excess = lowest - monomial + signs
+            tops = excess & signs
+            lowest -= excess & (tops - (tops >> (_BITS - 1)))
+        return lowest
 
     def divided(self, divisor: "Polynomial") -> "Polynomial | None":
         """The exact quotient, if there is one. Neither may have a negative exponent."""
@@ -202,6 +214,11 @@ class Polynomial:
 
 def monomial_of(index: int, exponent: int) -> int:
     return exponent << (_BITS * index)
+
+
+def field_of(index: int) -> int:
+    """The bits of an atom's exponent."""
+    return monomial_of(index, 2 * _HALF - 1)
 
 
 def reciprocal(coefficient: Coefficient) -> Coefficient:

@@ -21,23 +21,29 @@ def replay(
 
     A condition is settled by the algebra's values where it has them, and else stays a Piecewise.
     """
-    values: dict[int, Polynomial] = {}
+    steps, zero = tape.steps, algebra.number(0)
+    values: list[Any] = [None] * len(steps)
     pending = [index for result in tape.results for index in result]
     while pending:
-        index = pending[-1]
-        name, *operands = tape.steps[index]
-        if index in values:
-            pending.pop()
-        elif name == "input":
-            values[index] = algebra.of(arguments[operands[0]][operands[1]])
+        index = pending.pop()
+        if values[index] is not None:
+            continue
+        step = steps[index]
+        name = step[0]
+        if name == "input":
+            values[index] = algebra.of(arguments[step[1]][step[2]])
         elif name == "const":
-            values[index] = algebra.of(operands[0])
-        elif name in ("mul", "if_else_zero") and not values.get(operands[0], True):
-            values[index] = algebra.number(0)
-        elif missing := [operand for operand in operands if operand not in values]:
-            pending.append(missing[0])
+            values[index] = algebra.of(step[1])
+        elif (first := values[step[1]]) is None:
+            pending += index, step[1]
+        elif len(step) == 2:
+            values[index] = _operate(algebra, name, first)
+        elif not first.terms and name in ("mul", "if_else_zero"):
+            values[index] = zero
+        elif (second := values[step[2]]) is None:
+            pending += index, step[2]
         else:
-            values[index] = _operate(algebra, name, *(values[operand] for operand in operands))
+            values[index] = _operate(algebra, name, first, second)
     return [[values[index] for index in result] for result in tape.results]
 
 

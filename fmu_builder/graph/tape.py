@@ -24,26 +24,28 @@ class Tape:
 def record(arguments: Sequence[ca.SX], results: Sequence[ca.SX]) -> Tape:
     """Flatten the results, with every repeated operation shared."""
     function = ca.Function("tape", list(arguments), list(results), {"live_variables": False})
+    operation, reading = function.instruction_id, function.instruction_input
     known: dict[Step, int] = {}
     steps: list[Step] = []
-    registers: dict[int, int] = {}
+    registers: list[int] = []  # Without live variables, each operation writes the next one.
     ends = [[0] * result.nnz() for result in results]
     for k in range(function.n_instructions()):
-        name = _NAMES[function.instruction_id(k)]
-        reads, writes = function.instruction_input(k), function.instruction_output(k)
+        name = _NAMES[operation(k)]
         step: Step
         if name == "output":
-            ends[writes[0]][writes[1]] = registers[reads[0]]
+            result, entry = function.instruction_output(k)
+            ends[result][entry] = registers[reading(k)[0]]
             continue
         if name == "input":
-            step = (name, *reads)
+            step = (name, *reading(k))
         elif name == "const":
             step = (name, function.instruction_constant(k))
         else:
-            step = (name, *(registers[register] for register in reads))
+            step = (name, *map(registers.__getitem__, reading(k)))
         # The step keeps its operands' order, so that work that was written alike stays alike.
         key = (name, step[2], step[1]) if name in _COMMUTATIVE and step[2] < step[1] else step
-        registers[writes[0]] = index = known.setdefault(key, len(steps))
+        registers.append(index := known.setdefault(key, len(steps)))
         if index == len(steps):
             steps.append(step)
+    assert len(registers) == function.sz_w(), "CasADi has reused a register."
     return Tape(steps, ends)

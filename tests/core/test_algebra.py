@@ -45,6 +45,7 @@ def test_tidying_keeps_the_value(seed):
         (a * sp.sin(b) ** 2 + a * sp.cos(b) ** 2, a),
         ((a**2 - c**2) / (a + c), a - c),
         (sp.sqrt(a**2 * b**2 * c), -a * b * sp.sqrt(c)),
+        (a / (a + c) + c / (a + c) - 1, 0),
         (0.25 * a + a / 3, 7 * a / 12),
     ],
 )
@@ -61,3 +62,49 @@ def test_linear_systems(seed):
         [algebra.expression(x) for x in solve(algebra, table[:, :3], table[:, 3:])[:, 0]]
     )
     assert (both[:, :3] * solution - both[:, 3]).applyfunc(sp.cancel).is_zero_matrix
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_results_are_the_very_expressions_that_sympy_builds(seed):
+    random, algebra = np.random.default_rng(seed), Algebra(VALUES)
+    angles = [sp.sin(b), sp.sin(a + 0.5 * c), sp.sin(2 * b), sp.pi, sp.Dummy("a")]
+    atoms = [a, c, *angles[: seed % 6], *[sp.exp(a), sp.sqrt(c)][: seed // 9]]
+    scales = [1, -1, sp.Rational(-3, 2), sp.sqrt(2.0), a / c**2, -sp.cos(b), 1 / (a + c)]
+    for scale in scales:
+        first, second = random_sum(random, atoms, 2), random_sum(random, atoms, 3)
+        for product in (first, first * second, first**2 * second, second + sp.sqrt(3.0)):
+            found = algebra.expression(scale * product)
+            # A number stays outside its sum, where SymPy would multiply it in.
+            _, rest = found.as_coeff_Mul()
+            for part in sp.preorder_traversal(rest if rest.is_Add else found):
+                again = part.func(*part.args) if part.args else part
+                assert (part, part.args, hash(part)) == (again, again.args, hash(again))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_short_sums_have_the_factors_that_sympy_finds(seed):
+    random, algebra = np.random.default_rng(seed), Algebra(VALUES)
+    atoms = [*SYMBOLS, *sp.symbols("d e")]
+    first, second = (
+        sp.Add(*(int(random.integers(-3, 4)) * random.choice(atoms) * random.choice([1, *atoms])
+                 for _ in range(count)))
+        for count in (2, 3)
+    )  # fmt: skip
+    product = sp.expand(first ** (1 + seed % 2) * second)
+
+    def shape(expression):
+        parts = (factor.as_base_exp() for factor in sp.Mul.make_args(expression))
+        return {(frozenset({base, -base}), n) for base, n in parts if not base.is_Number}
+
+    found = algebra.expression(product)
+    assert sp.expand(found) == product
+    assert shape(found) == shape(sp.factor(product))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_content_has_each_lowest_exponent(seed):
+    random, algebra = np.random.default_rng(seed), Algebra(VALUES)
+    exponents = random.integers(-3 * (seed % 2), 5, (4, 3))
+    x = algebra.of(sp.Add(*(sp.Mul(*map(sp.Pow, SYMBOLS, row)) for row in exponents)))
+    found = {algebra.atoms[i].expression: e for i, e in algebra.powers(x.content())}
+    assert [found.get(name, 0) for name in SYMBOLS] == exponents.min(axis=0).tolist()
