@@ -25,8 +25,11 @@ def exact_reduction(reader: ExactReader, partition: Partition) -> Reduction:
         if (rows, columns) == ("position_constraints", "q") and not equations.has_attitude:
             # The same where φ = 0, and free of the denominators of the closure angles.
             return block("velocity_constraints", "v")[: equations.holonomic]
-        entries = reader.polynomials(getattr(equations, rows), by=getattr(equations, columns))
-        return _without_rounding(entries) if (rows, columns) == ("residual", "a") else entries
+        if (rows, columns) == ("residual", "a"):
+            return _without_rounding(
+                reader.polynomials(equations.residual, equations.a, symmetric=True)
+            )
+        return reader.polynomials(getattr(equations, rows), by=getattr(equations, columns))
 
     return Reduction(
         block, partition, len(equations.inputs), partial(solve, reader.algebra), object
@@ -35,10 +38,10 @@ def exact_reduction(reader: ExactReader, partition: Partition) -> Reduction:
 
 def _without_rounding(mass: np.ndarray) -> np.ndarray:
     """Modes are orthogonal, but their quadrature leaves terms of 1e-15 beside the diagonal."""
-    for i, j in zip(*np.nonzero(mass), strict=True):
-        if mass[i, i] and mass[j, j]:
+    for i, j in zip(*np.nonzero(np.tril(mass, -1)), strict=True):
+        if mass[i, j].has_floats and mass[i, i] and mass[j, j]:
             entry, left, right = mass[i, j], mass[i, i].terms, mass[j, j].terms
-            mass[i, j] = Polynomial(entry.ring, {
+            mass[i, j] = mass[j, i] = Polynomial(entry.ring, {
                 key: c
                 for key, c in entry.terms.items()
                 if type(c) is not float or c * c >= 1e-26 * left.get(key, 0) * right.get(key, 0)
@@ -148,7 +151,8 @@ class ClosedForm:
         reduction, reader = self._reduction, self._exact.reader
         reader.algebra.spent = 0
         exact, numbers = pick(reduction), pick(self._numbers)
-        values = np.array([reader.algebra.of(x).value for x in exact.flat]).reshape(exact.shape)
+        distinct = {x: reader.algebra.of(x).value for x in set(exact.flat)}
+        values = np.array([distinct[x] for x in exact.flat]).reshape(exact.shape)
         if not np.all(np.abs(values - numbers) <= 1e-6 * np.abs(numbers).max(initial=1e-3)):
             raise ClosedFormError(
                 "This closed form loses its digits: at the present parameters it does not give "

@@ -136,10 +136,11 @@ def first_guess(system: System, request: Request) -> tuple[State, np.ndarray]:
 
 def evaluated(system: System, values: dict[str, sp.Expr]) -> np.ndarray:
     """Expressions of parameters, as numbers."""
-    table = {sp.Symbol(name): sp.Float(value) for name, value in system.parameters.items()}
-    for expression in values.values():
-        for stranger in expression.free_symbols - table.keys():
-            raise unknown_name("parameter", stranger, system.parameters)
+    table = {}
+    for name in set().union(*(expression.free_symbols for expression in values.values())):
+        if name.name not in system.parameters or name != sp.Symbol(name.name):
+            raise unknown_name("parameter", name, system.parameters)
+        table[name] = sp.Float(system.parameters[name.name])
     return np.array([number(x.xreplace(table), f"The value of {n!r}") for n, x in values.items()])
 
 

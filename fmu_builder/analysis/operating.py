@@ -17,7 +17,7 @@ import sympy as sp
 
 from fmu_builder.analysis.equilibrium import Equilibrium, evaluated
 from fmu_builder.analysis.steady import SteadySolver
-from fmu_builder.assembly.exact import ExactReader, own_symbols
+from fmu_builder.assembly.exact import ExactReader, own_names
 from fmu_builder.assembly.numeric import stacked
 from fmu_builder.graph.elimination import solve
 from fmu_builder.graph.numbers import exactly, recognised
@@ -35,20 +35,19 @@ class ExactPoint:
         self._point, self._numeric = point, point.system.numeric
         system, steady = point.system, point.steady
         self._state = steady.state
-        self._names = [sp.Symbol(f"op.{name}") for name in own_symbols(system.exact)]
+        self._exact = system.equations if system.equations.is_exact else system.exact
         x = [recognised(float(value), _SOLVED_TO) for value in self._state.x]
         held = {name: exactly(value) for name, value in point.request.at.items()}
         for name in held.keys() & self._numeric.places.keys():
             x[self._numeric.places[name]] = held[name]
         self._targets = [value for name, value in held.items() if name not in self._numeric.places]
         self._open = self._varying()
-        for index in self._open:
-            x[index] = self._names[index]
-        values = {**system.parameters, **{self._names[i]: self._state.x[i] for i in self._open}}
-        self.reader = ExactReader(
-            system.exact, values, x, recognised(point.time), steady.state.modes
-        )
-        self._equations = stacked(system.exact)[1][steady.rows.tolist()]
+        names = own_names(self._exact)
+        self._names = {index: sp.Symbol(f"op.{names[index]}") for index in self._open}
+        for index, name in self._names.items():
+            x[index] = name
+        values = {**system.parameters, **self.unknowns}
+        self.reader = ExactReader(self._exact, values, x, recognised(point.time), self._state.modes)
         self._solve()
 
     @property
@@ -68,6 +67,10 @@ class ExactPoint:
             dict.fromkeys(sp.Eq(self.reader.shown(n), 0, evaluate=False) for n in numerators)
         )
 
+    @cached_property
+    def _equations(self) -> ca.SX:
+        return stacked(self._exact)[1][self._point.steady.rows.tolist()]
+
     def _varying(self) -> list[int]:
         """The unknowns that move with the parameters."""
         point, unknowns = self._point, self._point.steady.unknowns
@@ -83,7 +86,10 @@ class ExactPoint:
                 warnings.simplefilter("ignore")
                 other = point.system.with_parameters(shaken)
                 guess = replace(point.steady.state, p=other.parameter_values)
-                steady = solver.solve(guess, evaluated(other, point.request.at))
+                held = evaluated(other, point.request.at)
+                if solver.is_at_rest(guess, held):
+                    return []
+                steady = solver.solve(guess, held)
                 here, there = self._state.x, steady.state.x
                 # Rounding is relative to the unknown itself, or to what a residual would move.
                 noise = 1e-10 * np.abs(here[unknowns]) + 2e-15 * steady.scales

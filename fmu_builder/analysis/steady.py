@@ -93,6 +93,16 @@ class SteadySolver:
             check_stays_steady(self.manifold, steady.state, self._is_held[columns.v])
         return steady
 
+    def is_at_rest(self, state: State, held_values: np.ndarray) -> bool:
+        """Whether the state is an equilibrium as it stands, to the last bit."""
+        numeric = self.numeric
+        equations = np.concatenate([*numeric.rows[:4], self._measured_rows])
+        return not (
+            is_moving(numeric, state)
+            or np.any(state.x[self.held_columns] != held_values[self.direct])
+            or self._excess(numeric.settled(state), equations, held_values[~self.direct]).any()
+        )
+
     def _balance(
         self, guess: State, carried: np.ndarray, wanted: np.ndarray
     ) -> tuple[Steady, Root]:

@@ -41,13 +41,15 @@ class _Builder:
 
     def equations(self) -> Equations:
         scope, mechanism, layout = self.scope, self.mechanism, self.layout
-        has_decimals = scope.has_decimals  # Limits and start values appear in no closed form.
-        for component in self.model.components:
-            for requirement in component.requirements:
-                scope.limit(scope.fixed(requirement.margin, component), requirement.message)
+        has_decimals = scope.has_decimals
         named = [variable for variable in scope.variables if not variable.internal]
         outputs = self._declared_outputs(named)
         values = column(value for _, value in outputs)
+        # Reactions are yet to be built. Limits and start values appear in no closed form.
+        is_exact = scope.is_exact and not mechanism.reactions
+        for component in self.model.components:
+            for requirement in component.requirements:
+                scope.limit(scope.fixed(requirement.margin, component), requirement.message)
         recursions = LedgerRecursions(mechanism, layout, self.closures, self.velocity_rows, values)
         gaps = column(c.position for c in self.closures if c.position is not None)
         start = ca.SX.sym("start", 2 * len(layout.free))
@@ -97,6 +99,7 @@ class _Builder:
             express=recursions.express,
             constants=scope.constants,
             has_decimals=has_decimals,
+            is_exact=is_exact,
         )
 
     def _velocity_rows(self) -> ca.SX:

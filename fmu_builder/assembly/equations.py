@@ -171,6 +171,9 @@ class Equations:
     """In an exact graph, the further symbols that stand for SymPy numbers."""
     has_decimals: bool
     """In an exact graph, whether the model gave any of them as a float."""
+    is_exact: bool
+    """The DAE and the outputs are known to hold no rounded number, as when the model has only
+    parameters and integers. `express` may still round."""
 
     @cached_property
     def residual(self) -> ca.SX:

@@ -42,9 +42,15 @@ class ExactReader:
         )
         self.x = list(own_symbols(equations) if x is None else x)
         self.time = time
+        self._parameters = [sp.Symbol(signal.name) for signal in equations.parameters]
 
-    def polynomials(self, expression: ca.SX, by: ca.SX | None = None) -> np.ndarray:
-        """The matrix itself, or the Jacobian of a column `by` a column of symbols."""
+    def polynomials(
+        self, expression: ca.SX, by: ca.SX | None = None, symmetric: bool = False
+    ) -> np.ndarray:
+        """The matrix itself, or the Jacobian of a column `by` a column of symbols.
+
+        Of a `symmetric` one, only the lower triangle is worked out.
+        """
         equations = self.equations
         shape = expression.shape if by is None else (expression.numel(), by.numel())
         result = np.zeros(shape, dtype=object)
@@ -54,20 +60,24 @@ class ExactReader:
             expression = ca.substitute(expression, equations.modes, ca.SX(self.modes))
         expression = equations.live(expression)
         # Zeros go in first: most of the graph folds away before it is differentiated.
-        zeros = [self.symbols[i] for i, value in enumerate(self.x) if not _nonzero(value)]
+        zeros = [i for i, value in enumerate(self.x) if not value]
         if by is not None:
-            varied = {symbol.element_hash() for symbol in ca.vertsplit(by)}
-            expression = _at_zero(expression, [z for z in zeros if z.element_hash() not in varied])
-            expression = ca.jacobian(expression, by)
-        expression = _at_zero(expression, zeros)
+            varied, symbols = {s.element_hash() for s in by.nonzeros()}, self.symbols.nonzeros()
+            fixed = [i for i in zeros if symbols[i].element_hash() not in varied]
+            expression = ca.jacobian(self._at_zero(expression, fixed), by)
+        expression = self._at_zero(ca.tril(expression) if symmetric else expression, zeros)
+        if expression.is_zero():
+            return result
         constants = equations.constants
         tape = record(
             [self.symbols, equations.t, equations.p, column(constants.values())], [expression]
         )
-        parameters = [sp.Symbol(signal.name) for signal in equations.parameters]
-        (entries,) = replay(tape, [self.x, [self.time], parameters, list(constants)], self.algebra)
+        arguments = [self.x, [self.time], self._parameters, list(constants)]
+        (entries,) = replay(tape, arguments, self.algebra)
         for i, j, entry in zip(*expression.sparsity().get_triplet(), entries, strict=True):
             result[i, j] = entry
+            if symmetric:
+                result[j, i] = entry
         return result
 
     def matrix(self, expression: ca.SX, by: ca.SX | None = None) -> sp.Matrix:
@@ -76,8 +86,8 @@ class ExactReader:
         return self.tidy(self.polynomials(expression, by))
 
     def tidy(self, polynomials: np.ndarray) -> sp.Matrix:
-        entries = [self.shown(entry) for entry in polynomials.flat]
-        return sp.Matrix(*polynomials.shape, entries)
+        shown = {entry: self.shown(entry) for entry in dict.fromkeys(polynomials.flat)}
+        return sp.Matrix(*polynomials.shape, [shown[entry] for entry in polynomials.flat])
 
     def shown(self, polynomial: Any) -> sp.Expr:
         """Ratios stay, but a factor that came from a decimal, as 9.81, goes back to being one."""
@@ -93,14 +103,23 @@ class ExactReader:
             return sp.Mul(sp.Float(float(factor)), rest, evaluate=not rest.is_Add)
         return expression
 
+    def _at_zero(self, expression: ca.SX, places: list[int]) -> ca.SX:
+        if not places or expression.is_constant():
+            return expression
+        return ca.substitute(expression, self.symbols[places], ca.SX.zeros(len(places)))
+
 
 def own_symbols(equations: Equations) -> list[sp.Symbol]:
+    return [sp.Symbol(name) for name in own_names(equations)]
+
+
+def own_names(equations: Equations) -> list[str]:
     """For (q, v, a, λ, u)."""
     coordinates = equations.coordinates
     names = [c.position.name for c in coordinates] + [c.rate.name for c in coordinates]
     names += [f"der({c.rate.name})" for c in coordinates]
     names += [f"{row.owner}.multiplier{index + 1}" for index, row in enumerate(equations.rows)]
-    return [sp.Symbol(name) for name in names + [signal.name for signal in equations.inputs]]
+    return names + [signal.name for signal in equations.inputs]
 
 
 def _in_floats(expression: sp.Expr) -> sp.Expr:
@@ -125,15 +144,3 @@ def _roundness(number: sp.Number) -> tuple[int, float]:
     """Least for the number that leaves the shortest decimals when others are divided by it."""
     rest = int(number) if number.is_Integer else 10**99
     return rest // math.gcd(rest, 10**40), -float(number)
-
-
-def _nonzero(value: Any) -> bool:
-    return value != 0 if isinstance(value, sp.Basic) else bool(value)
-
-
-def _at_zero(expression: ca.SX, symbols: list[ca.SX]) -> ca.SX:
-    return (
-        ca.substitute(expression, ca.vcat(symbols), ca.SX.zeros(len(symbols)))
-        if symbols
-        else expression
-    )

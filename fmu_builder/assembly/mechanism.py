@@ -78,7 +78,7 @@ class Mechanism:
         self._bodies: dict[Body, Anchor] = {model.ground: Anchor(self._ground)}
         self._frames: dict[Frame, Anchor] = {}
         self._place_natural()
-        self._place_tree(with_mass=not cartesian)
+        self._place_tree(with_mass=not cartesian, streamline=not exact)
         self.closing = self.topology.joints if cartesian else self.topology.closing
         if cartesian:
             self._convert()
@@ -113,7 +113,8 @@ class Mechanism:
                 if anchor is not None:
                     self._bodies[component] = anchor
 
-    def _place_tree(self, with_mass: bool) -> None:
+    def _place_tree(self, with_mass: bool, streamline: bool) -> None:
+        """To `streamline` saves operations, and rounds nothing that is not rounded already."""
         for joint, placement in self._placements.items():
             for attached in (joint.parent.placement, placement, joint.child.placement):
                 self.attach(attached, joint)
@@ -122,7 +123,7 @@ class Mechanism:
         masses = RigidMasses(self._ground)
         for body, branch in branches.items():
             near, steps = self.anchor(branch.near, branch.joint), self._across(branch)
-            if isinstance(body, RigidBody) and not self.scope.exact:
+            if isinstance(body, RigidBody) and streamline:
                 ahead: list[Step] = []
                 if (child := onward.get(body)) and isinstance(child.far.body, RigidBody):
                     ahead = self._steps(child.near.placement, child.near) + self._across(child)
@@ -136,7 +137,7 @@ class Mechanism:
             elif with_mass and isinstance(body, RigidBody):
                 masses.add(anchor, *mass_properties(body, self.scope))
             self._bodies[body] = anchor
-        masses.enter(regroup=not self.scope.exact)
+        masses.enter(regroup=streamline)
 
     def _is_short(self, body: Body, distance: Value) -> bool:
         return abs(self.scope.declared(distance)) <= 10 * self.sizes.carried[body].reach

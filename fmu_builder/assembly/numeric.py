@@ -85,7 +85,7 @@ class Numeric:
         self._masks: dict[str, np.ndarray] = {}
         x, stack = stacked(equations)
         self.size = x.numel()
-        self.uses_time = any(ca.is_equal(name, equations.t) for name in ca.symvar(stack))
+        self.uses_time = bool(ca.depends_on(stack, equations.t))
         self.curved_inputs = self.columns.u[_curved(equations)]
         """The columns of inputs that do not act linearly, as a rotor's speed does not."""
         self.switches = [switch.description for switch in equations.switches]

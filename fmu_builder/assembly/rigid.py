@@ -24,7 +24,7 @@ from fmu_builder.assembly.spatial import (
     times,
 )
 from fmu_builder.graph.jets import as_jet
-from fmu_builder.graph.terms import Value, total
+from fmu_builder.graph.terms import Value
 
 
 class Inertia(NamedTuple):
@@ -41,17 +41,18 @@ class Inertia(NamedTuple):
     def placed(self, pose: Pose) -> "Inertia":
         """In a frame where this one has the pose (R, p).
 
-        With g = R h + m p / 2, the tensor is R I Rᵀ + 2 (g·p) 1 − g pᵀ − p gᵀ.
+        With g = R h and h⁺ = g + m p, the tensor is R I Rᵀ + ((g + h⁺)·p) 1 − g pᵀ − p h⁺ᵀ.
         """
         R, p = pose
-        turned = times(R, self.moment)
-        g = plus(turned, scaled(self.mass * 0.5, p))
+        g = times(R, self.moment)
+        h = plus(g, scaled(self.mass, p))
+        along = [(g[n] + h[n]) * p[n] for n in range(3)]
         columns = [times(self.tensor, row) for row in R]
         tensor: list[list[Value]] = [[0.0] * 3 for _ in range(3)]
         for i, (j, k) in enumerate(CYCLIC):
-            tensor[i][i] = dot(R[i], columns[i]) + total(g[n] * p[n] for n in (j, k)) * 2.0
-            tensor[j][k] = tensor[k][j] = dot(R[j], columns[k]) - (g[j] * p[k] + p[j] * g[k])
-        return Inertia(self.mass, plus(turned, scaled(self.mass, p)), tensor)
+            tensor[i][i] = dot(R[i], columns[i]) + (along[j] + along[k])
+            tensor[j][k] = tensor[k][j] = dot(R[j], columns[k]) - (g[j] * p[k] + p[j] * h[k])
+        return Inertia(self.mass, h, tensor)
 
     def split(self, axis: int) -> tuple["Inertia", "Inertia"]:
         """A part that no turn about the axis changes, and the rest."""

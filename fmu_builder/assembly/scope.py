@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import Flag, auto
+from operator import attrgetter
 from typing import Any
 
 import casadi as ca
@@ -18,7 +19,7 @@ from fmu_builder.graph.terms import Term, Value, apply, column, entries, node, s
 from fmu_components.component import Freedom, Quantity
 from fmu_components.errors import ModelError, suggestion
 from fmu_components.model import Model
-from fmu_components.values import TIME
+from fmu_components.values import TIME, name_of
 
 REACTIONS = (
     "reaction_force",
@@ -65,7 +66,9 @@ class Variable:
 
 class Scope:
     def __init__(self, model: Model, exact: bool) -> None:
-        self.model, self.exact = model, exact
+        self.model, self._exact = model, exact
+        self.is_exact = True
+        """So far: no number has been rounded, nor has anything been built in a way that may."""
         self.time = symbol("time")
         self.parameters = {sp.Symbol(name): symbol(name) for name in model.parameters}
         self.inputs = {sp.Symbol(name): symbol(name) for name in model.inputs}
@@ -79,10 +82,15 @@ class Scope:
         self.constants: dict[sp.Expr, Term] = {}
         self.has_decimals = False
         self.quantity: Callable[[Quantity], Value]
-        self._defaults = {sp.Symbol(n): sp.Float(d.value) for n, d in model.parameters.items()}
         self._modes: dict[tuple[sp.Expr, bool | None], Term] = {}
         self._eventful = Lowering(self._symbol, self.constant, self._mode)
         self._direct = Lowering(self._symbol, self.constant)
+
+    @property
+    def exact(self) -> bool:
+        """Whether numbers must be kept from rounding. Whoever is told no is taken to round."""
+        self.is_exact = self._exact
+        return self._exact
 
     def declare(self, freedom: Freedom, owner: str, internal: bool = False) -> Variable:
         variable = Variable(freedom, owner, internal)
@@ -93,7 +101,7 @@ class Scope:
 
     def constant(self, number: Any) -> Value:
         """In an exact graph a number such as 1/3 is a symbol, so that it is never rounded."""
-        if not self.exact:
+        if number.is_Integer or not self.exact:
             return _real(number)
         exact = exactly(number)
         self.has_decimals |= not exact.is_Integer and number.has(sp.Float)
@@ -131,7 +139,7 @@ class Scope:
             return self.constant(expression)
         if expression in self.positions:
             return self.positions[expression].jet
-        names = sorted(expression.free_symbols & self.positions.keys(), key=str)
+        names = sorted(expression.free_symbols & self.positions.keys(), key=name_of)
         moving = [self.positions[name] for name in names]
         self.check(expression, what, Uses.NOTHING, also=names)
         value = self._direct(expression)
@@ -153,10 +161,14 @@ class Scope:
     def default(self, expression: sp.Expr, what: object) -> float:
         """The value of an expression of parameters at their declared values."""
         if expression.is_Number:
-            return float(expression)
+            return _real(expression)
+        if expression in self.parameters:
+            return float(self.model.parameters[expression.name].value)
         self.check(expression, what, Uses.NOTHING)
-        value = expression.xreplace(self._defaults)
-        if not (value.is_real and value.is_finite):
+        value = expression.xreplace(
+            {s: sp.Float(self.default(s, what)) for s in expression.free_symbols}
+        )
+        if not (value.is_Float or (value.is_real and value.is_finite)):
             raise ModelError(f"{expression} in {what} is {value}. Change its parameters' values.")
         return float(value)
 
@@ -185,7 +197,8 @@ class Scope:
         self, expression: sp.Expr, what: object, uses: Uses, also: Iterable[sp.Symbol] = ()
     ) -> None:
         """Refuse a symbol that the model does not have, or that does not belong here."""
-        for name in sorted(expression.free_symbols - set(also), key=str):
+        others = [name for name in expression.free_symbols if name not in self.parameters]
+        for name in sorted(set(others).difference(also), key=attrgetter("name")):
             needs = self._needs(name, what)
             if needs & uses != needs:
                 allowed = {
@@ -196,8 +209,6 @@ class Scope:
                 raise ModelError(f"{name.name!r} cannot be used in {what}. {allowed}")
 
     def _needs(self, name: sp.Symbol, what: object) -> Uses:
-        if name in self.parameters:
-            return Uses.NOTHING
         if name == TIME:
             return Uses.TIME
         if isinstance(name, Quantity):
@@ -255,6 +266,7 @@ def _is_quarter(angle: sp.Float) -> bool:
 
 def _real(number: Any) -> float:
     try:
-        return float(number)
-    except TypeError:
+        # For a ratio, SymPy's own conversion takes ten times as long.
+        return float(number.p / number.q if number.is_Rational else number)
+    except (TypeError, OverflowError):
         raise ModelError(f"{number} is not a real number. Correct it.") from None

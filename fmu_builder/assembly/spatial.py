@@ -1,6 +1,8 @@
 """Three-vectors and 3×3 matrices as lists, of floats, terms or jets."""
 
 from collections.abc import Sequence
+from itertools import starmap
+from operator import mul
 from typing import Any, NamedTuple
 
 from fmu_builder.graph.terms import total
@@ -15,7 +17,7 @@ CYCLIC = ((1, 2), (2, 0), (0, 1))
 
 
 def plus(*vectors: Vector) -> Vector:
-    return [total(components) for components in zip(*vectors, strict=True)]
+    return [sum(components, 0.0) for components in zip(*vectors, strict=True)]
 
 
 def minus(a: Vector, b: Vector) -> Vector:
@@ -27,7 +29,7 @@ def scaled(factor: Any, vector: Vector) -> Vector:
 
 
 def dot(a: Vector, b: Vector) -> Any:
-    return total(x * y for x, y in zip(a, b, strict=True))
+    return total(starmap(mul, zip(a, b, strict=True)))
 
 
 def cross(a: Vector, b: Vector) -> Vector:
@@ -39,7 +41,10 @@ def transposed(matrix: Matrix) -> Matrix:
 
 
 def times(matrix: Matrix, vector: Vector) -> Vector:
-    return [dot(row, vector) for row in matrix]
+    if len(vector) != 3:
+        return [dot(row, vector) for row in matrix]
+    x, y, z = vector  # Written out, as assembly spends much of its time here.
+    return [a * x + b * y + c * z for a, b, c in matrix]
 
 
 def product(a: Matrix, b: Matrix) -> Matrix:

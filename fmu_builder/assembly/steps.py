@@ -1,5 +1,6 @@
 """A Placement in the graph: steps, each of which can be walked either way."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,7 @@ from fmu_builder.assembly.spatial import (
 from fmu_builder.graph.jets import Jet, value_of
 from fmu_builder.graph.numbers import exactly
 from fmu_builder.graph.terms import apply
-from fmu_components.values import squared_length
+from fmu_components.values import squared_length, vanishes
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,8 @@ def shift(offset: Vector) -> Step:
 
 
 def unit_axis(axis: Sequence[sp.Expr], scope: Scope, what: object) -> Vector:
-    if sum(not entry.is_zero for entry in axis) == 1 and all(entry.is_number for entry in axis):
-        return [float(sp.sign(entry)) for entry in axis]
+    if sum(not vanishes(entry) for entry in axis) == 1 and all(entry.is_number for entry in axis):
+        return [0.0 if vanishes(x) else math.copysign(1.0, scope.default(x, what)) for x in axis]
     exact = [exactly(entry) for entry in axis] if scope.exact else axis
     inverse = 1.0 / scope.fixed(sp.sqrt(squared_length(exact)), what)
     return [scope.fixed(entry, what) * inverse for entry in exact]
