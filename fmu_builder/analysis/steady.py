@@ -75,6 +75,8 @@ class SteadySolver:
         carried = self._carried(state)
         state = self._carry(state, carried, held_values[~self.direct])
         steady, root = self._balance(state, carried, held_values[~self.direct])
+        if not root.found and (engaged := self._engaged(state)) is not state:
+            steady, root = self._balance(engaged, carried, held_values[~self.direct])
         if not root.found:
             left = self._excess(steady.state, steady.rows, held_values[~self.direct])
             imbalance = Imbalance(numeric, steady.state, steady.rows, steady.row_scales, left)
@@ -127,6 +129,26 @@ class SteadySolver:
                 break
             root, carrying = Root(root.z, np.abs(root.excess) + 2), better
         return steady, root
+
+    def _engaged(self, state: State) -> State:
+        """With each solved input that has no grip at its guess raised until it has.
+
+        A rotor's thrust grows with the square of its speed, and has no slope at rest.
+        """
+        numeric, engaged = self.numeric, state
+        curved = np.intersect1d(self._inputs, numeric.curved_inputs)
+
+        def work(other: State) -> np.ndarray:
+            return np.asarray(numeric.stack(other)[numeric.rows.residual] * numeric.scales)
+
+        unbalanced = work(state)
+        for column in curved:
+            values = (state.x[column] or 1.0) * 2.0 ** np.arange(1, 30)
+            effects = [np.abs(work(state.changed(column, x)) - unbalanced).max() for x in values]
+            enough = np.array(effects) > np.abs(unbalanced).max() / (2 * len(curved))
+            if enough.any() and not enough[0]:
+                engaged = engaged.changed(column, values[np.argmax(enough)])
+        return engaged
 
     def _search(
         self,

@@ -47,6 +47,12 @@ def _add_joint_springs(mechanism: Mechanism, joint: Joint) -> None:
         # The spring's force is conjugate to r', not to ω.
         vector = [-variable.position for variable in variables[-3:]]
         pulls[-3:] = attitude.vector_rate(vector, pulls[-3:], scope)
+        if not all(stiffness.is_zero for stiffness in joint.stiffness[-3:]):
+            message = (
+                f"{joint!r} is turned by over 3 rad, and its spring reverses at half a turn. To "
+                "wind a spring further, use Revolute joints."
+            )
+            scope.limit(9.0 - dot(vector, vector), message, fatal=False)
     for variable, pull in zip(variables, pulls, strict=True):
         ledger.add_load(ledger.form(variable.jet), -pull)
 

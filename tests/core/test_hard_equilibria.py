@@ -23,6 +23,8 @@ from fmu_builder import (
     Revolute,
     RigidBody,
     RollingWheel,
+    Spherical,
+    Torque,
     Weld,
     equilibrium,
     export_fmu,
@@ -121,6 +123,29 @@ def test_a_weak_spring_on_a_heavy_body_is_relaxed(stiffness):
     assert equilibrium(model)["drift.q"] == pytest.approx(7, abs=1e-12)
     with pytest.raises(EquilibriumError, match=r"'drift\.q' by"):
         equilibrium(model, at={"drift.q": 1})
+
+
+def test_a_quadrotor_hovers_from_a_guess_of_still_rotors():
+    model = Model("quadrotor", gravity=(0, 0, -9.81))
+    body = model.add(RigidBody("body", 1.2, com=(0.01, 0.02, 0), inertia=(0.01, 0.01, 0.02)))
+    model.add(Free("flight", model.ground, body))
+    arms, senses = 0.2 * np.array([(1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0)]), [1, -1, 1, -1]
+    for i, (arm, sense) in enumerate(zip(arms, senses, strict=True)):
+        thrust = 1e-5 * model.input(f"speed{i}") ** 2
+        model.add(Force(f"thrust{i}", body.at(arm), (0, 0, thrust), axes=body))
+        model.add(Torque(f"drag{i}", body, (0, 0, sense * thrust / 100), axes=body))
+    point = equilibrium(model, solve_for="all")
+    thrusts = np.linalg.solve([np.ones(4), *arms.T[:2], senses], [1, 0.01, 0.02, 0]) * 1.2 * 9.81
+    assert_allclose([point[f"speed{i}"] for i in range(4)], np.sqrt(thrusts / 1e-5))
+
+
+@pytest.mark.parametrize("run", [equilibrium, lambda model: simulate(model, 2)])
+def test_a_ball_joints_spring_warns_of_half_a_turn(run):
+    model = Model("wound")
+    body = model.add(RigidBody("body", 1, inertia=(1, 1, 1)))
+    model.add(Spherical("ball", model.ground, body, stiffness=1, effort=(0, 0, 4)))
+    with pytest.warns(FmuBuilderWarning, match=r"'ball'.*spring reverses"):
+        run(model)
 
 
 def test_the_time_is_the_models_unless_it_is_given():
