@@ -75,23 +75,40 @@ static const Pair *const PAIRS[] = {[PAIR_3] = &BRIEF, [PAIR_4] = &LOW, [PAIR_5]
 
 static double *stage(const Engine *e, int index) { return e->stages + index * e->states; }
 
-static inline double weighted(const Engine *e, int count, const double *weights, int state) {
-    double sum = 0;
-    for (int j = 0; j < count; j++) sum += weights[j] * stage(e, j)[state];
-    return sum;
+static inline void combine_so_many(int count, const Engine *e, double h, const Weights *weights,
+                                   const double *base, double *restrict x) {
+    const Mechanism *m = &e->model;
+    for (int v = m->positions; v < e->states; v++) {
+        const int q = e->position_of[v - m->positions];
+        double for_rate = weights->rates[0] * e->stages[v];
+        double for_position = weights->positions[0] * e->stages[v];
+        for (int j = 1; j < count; j++) {
+            for_rate += weights->rates[j] * stage(e, j)[v];
+            for_position += weights->positions[j] * stage(e, j)[v];
+        }
+        x[v] = base[v] + h * for_rate;
+        x[q] = base[q] + (h * weights->node * e->stages[q] + h * h * for_position);
+    }
 }
 
-/* What the first `count` stages add to the states. */
-static inline void combine(const Engine *e, int count, double h, const Weights *weights,
-                           double *restrict change) {
-    for (int i = 0; i < e->model.positions; i++) {
-        const int rate = e->rate_of[i];
-        change[i] = h * (rate < 0 ? weighted(e, count, weights->rates, i)
-                                  : weights->node * e->stages[i] +
-                                        h * weighted(e, count, weights->positions, rate));
+/* x = base + what the first `count` stages add. */
+static void combine(int count, const Engine *e, double h, const Weights *weights,
+                    const double *base, double *restrict x) {
+    switch (count) { /* With a constant count, the weights stay in registers. */
+    case 1: combine_so_many(1, e, h, weights, base, x); break;
+    case 2: combine_so_many(2, e, h, weights, base, x); break;
+    case 3: combine_so_many(3, e, h, weights, base, x); break;
+    case 4: combine_so_many(4, e, h, weights, base, x); break;
+    case 5: combine_so_many(5, e, h, weights, base, x); break;
+    case 6: combine_so_many(6, e, h, weights, base, x); break;
+    default: combine_so_many(MOST_STAGES, e, h, weights, base, x);
     }
-    for (int i = e->model.positions; i < e->states; i++)
-        change[i] = h * weighted(e, count, weights->rates, i);
+    for (int k = 0; k < e->model.quaternions; k++) {
+        const int first = e->model.quaternion_starts[k];
+        dense_copy(4, base + first, x + first);
+        for (int j = 0; j < count; j++)
+            dense_add(4, h * weights->rates[j], stage(e, j) + first, x + first);
+    }
 }
 
 /* The last two stages are at the same time, and differ mostly along any mode that is unstable. If
@@ -117,13 +134,12 @@ Attempt explicit_try(Engine *e, double h, PairOrder order) {
     dense_copy(e->states, e->solver_rate, stage(e, 0));
     for (int i = 1; i <= last; i++) {
         double *x = i == last ? e->next_x : e->trial;
-        combine(e, i, h, pair->stage + i, x);
-        dense_add(e->states, 1, e->solver_x, x);
+        combine(i, e, h, pair->stage + i, e->solver_x, x);
         const double t = e->memory->solver_time + pair->stage[i].node * h;
         if (i < evaluated && !dynamics_rate(e, t, x, stage(e, i))) return attempt;
     }
-    dense_copy(e->states, stage(e, last), e->next_rate);
-    combine(e, evaluated, h, &pair->error, e->step_error);
+    if (last < evaluated) dense_copy(e->states, stage(e, last), e->next_rate);
+    combine(evaluated, e, h, &pair->error, e->zeros, e->step_error);
     attempt.error = solver_norm(e, e->states, e->step_error);
     if (e->memory->fixed_step > 0) attempt.radius = growing_mode(e, stage(e, last - 1));
     return attempt;
@@ -153,7 +169,7 @@ void explicit_segment(Engine *e, double h, PairOrder order) {
     const Pair *pair = PAIRS[order];
     const int n = e->states;
     double *c = e->segment, *bulge = c + 4 * n;
-    combine(e, pair->stages, h, &pair->bulge, bulge);
+    combine(pair->stages, e, h, &pair->bulge, e->zeros, bulge);
     for (int i = 0; i < n; i++) {
         const double rise = e->next_x[i] - e->solver_x[i];
         const double first = h * e->solver_rate[i], last = h * e->next_rate[i];

@@ -87,8 +87,8 @@ struct Engine {
     double *derivatives, *outputs, *variables, *indicators, *conditions, *margins;
     double *scratch, *value_work, *spare_rate, *candidate, *correction, *kicked, *old_modes;
     double *new_terms;
-    double *stages, *trial, *next_x, *next_rate, *step_error, *weights;
-    int *rate_of; /* For each position, the state that is its derivative; < 0 in a quaternion. */
+    double *stages, *trial, *next_x, *next_rate, *step_error, *weights, *zeros;
+    int *position_of; /* For each rate, the position that it changes, or one in its quaternion. */
 
     struct {
         double *matrix, *partials, *column, *work;

@@ -88,7 +88,8 @@ static void lay_out_vectors(Engine *e, Arena *a) {
         *state_sized[i] = numbers(a, e->states);
     e->stages = numbers(a, MOST_STAGES * e->states);
     e->step_error = numbers(a, e->states);
-    e->rate_of = integers(a, m->positions);
+    e->zeros = numbers(a, e->states);
+    e->position_of = integers(a, m->rates);
     e->outputs = numbers(a, m->outputs);
     e->variables = numbers(a, m->variables);
     e->indicators = numbers(a, m->switches);
@@ -148,14 +149,12 @@ static size_t lay_out(Engine *e, const Mechanism *mechanism, char *block) {
     return arena.used + sizeof(double);
 }
 
-static void pair_positions_with_rates(Engine *e) {
+/* A quaternion takes four places, and its rates take three. */
+static void pair_rates_with_positions(Engine *e) {
     const Mechanism *m = &e->model;
-    for (int i = 0; i < m->positions; i++) e->rate_of[i] = m->positions + i;
-    for (int k = 0; k < m->quaternions; k++) {
-        const int first = m->quaternion_starts[k];
-        /* It takes four places, and its rates take three. */
-        for (int i = first; i < m->positions; i++)
-            e->rate_of[i] = i < first + 4 ? -1 : e->rate_of[i] - 1;
+    for (int i = 0, position = 0; i < m->rates; i++, position++) {
+        for (int k = 0; k < m->quaternions; k++) position += position == m->quaternion_starts[k];
+        e->position_of[i] = position;
     }
 }
 
@@ -169,7 +168,7 @@ Engine *engine_create(const Mechanism *mechanism, EngineWarning *warning, void *
     e->longest_step = HUGE_VAL;
     for (int i = 0; i < mechanism->rows; i++)
         e->partition.row_weights[i] = 1 / mechanism->row_scales[i];
-    pair_positions_with_rates(e);
+    pair_rates_with_positions(e);
     engine_reset(e);
     return e;
 }

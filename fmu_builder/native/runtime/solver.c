@@ -42,9 +42,13 @@ static void weigh(Engine *e) {
 }
 
 double solver_norm(const Engine *e, int count, const double *error) {
-    double largest = 0;
-    for (int i = 0; i < count; i++) largest = greater(fabs(error[i]) * e->weights[i], largest);
-    return dense_finite(count, error) ? largest : HUGE_VAL;
+    double largest = 0, sum = 0; /* Only the sum keeps a NaN. */
+    for (int i = 0; i < count; i++) {
+        const double size = fabs(error[i]) * e->weights[i];
+        largest = greater(size, largest);
+        sum += size;
+    }
+    return sum < HUGE_VAL ? largest : HUGE_VAL;
 }
 
 double solver_evaluation_work(const Engine *e) {
