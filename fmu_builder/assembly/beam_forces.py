@@ -3,7 +3,8 @@
 The rules are exact for uniform elements, and good to about 1e-10 for modes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,9 +13,10 @@ import sympy as sp
 
 from fmu_builder.assembly import shapes
 from fmu_builder.assembly.beam import Beam
+from fmu_builder.assembly.lumps import lumps
 from fmu_builder.assembly.motion import Motion
-from fmu_builder.assembly.quadratic import mix
-from fmu_builder.assembly.span import BENDING, Span
+from fmu_builder.assembly.quadratic import Form, mix
+from fmu_builder.assembly.span import BENDING, MaterialPoint, Span
 from fmu_builder.assembly.spatial import ZERO, cross, dot
 from fmu_builder.graph.jets import Jet, as_jet, half_quadratic, value_of
 from fmu_builder.graph.terms import Value, apply, total
@@ -44,22 +46,17 @@ class _SpanForces:
         self.steps = self._steps()
 
     def add_inertia(self) -> None:
-        span, length = self.span, self.span.length
+        span, link = self.span, self.link
         for cell in range(span.cells):
-            for eta, weight in self._rule(cell):
-                x, to_end = self._place(cell, eta)
-                moving = eta
-                if isinstance(length, Jet) and span.fields:
-                    # A material point keeps its distance to the free end.
-                    drift = span.per_cell_length * -to_end
-                    moving = Jet(eta, drift.rate, drift.bias, drift.partials)
-                point = span.point(cell, moving)
-                width = weight * value_of(span.cell_length)
-                position = [x + point.axial() * self.side, point.field("y"), point.field("z")]
-                mass = self._section(self.link.mass_per_length, x) * width
-                self.root.add_particle(mass, [as_jet(entry) for entry in position])
-                if self.link.polar_inertia is not None:
-                    inertia = self._section(self.link.polar_inertia, x) * width
+            rule = self._rule(cell)
+            if not self._add_lumps(cell, rule):
+                for x, width, point in self._points(cell, rule):
+                    position = [x + point.axial() * self.side, point.field("y"), point.field("z")]
+                    mass = self._section(link.mass_per_length, x) * width
+                    self.root.add_particle(mass, [as_jet(entry) for entry in position])
+            if link.polar_inertia is not None:
+                for x, width, point in self._points(cell, rule):
+                    inertia = self._section(link.polar_inertia, x) * width
                     self._add_polar_inertia(inertia, as_jet(point.field("twist")))
 
     def add_stiffness(self, field: Field) -> None:
@@ -140,6 +137,35 @@ class _SpanForces:
         free = len(span.coordinates[field.kind])
         value = self.scope.fixed(mean if section.has(link.x) else section, link)
         return whole[-free:, -free:] / mean_default, value
+
+    def _add_lumps(self, cell: int, rule: Rule) -> bool:
+        """The cell's inertia at less cost. False if the spread of its mass is not in numbers."""
+        density, nodes = self.link.mass_per_length, [eta for eta, _ in rule]
+        if self.link.sleeve is not None or self.scope.exact:
+            return False
+        factor, profile = density.as_independent(self.link.x, as_Add=False)
+        masses = [w * self._section(profile, self._place(cell, eta)[0]) for eta, w in rule]
+        if not (all(isinstance(n, float) and n >= 0 for n in nodes + masses) and any(masses)):
+            return False
+        mass = self.scope.fixed(factor, self.link) * self.span.cell_length * sum(masses)
+        turning = replace(self.root, gravity=ZERO, velocity=ZERO, acceleration=[Form({})] * 3)
+        centre, *vectors = lumps(self.span, cell, nodes, masses)
+        self.root.add_particle(mass, centre)
+        for vector in vectors:
+            turning.add_particle(mass, vector)
+        return True
+
+    def _points(self, cell: int, rule: Rule) -> Iterator[tuple[Value, Value, MaterialPoint]]:
+        """For each node: its distance from the link's root, its width, and its material."""
+        span = self.span
+        for eta, weight in rule:
+            x, to_end = self._place(cell, eta)
+            moving = eta
+            if isinstance(span.length, Jet) and span.fields:
+                # A material point keeps its distance to the free end.
+                drift = span.per_cell_length * -to_end
+                moving = Jet(eta, drift.rate, drift.bias, drift.partials)
+            yield x, weight * value_of(span.cell_length), span.point(cell, moving)
 
     def _add_polar_inertia(self, inertia: Value, twist: Jet) -> None:
         root, spin = self.root, self.root.spin[0] + twist.rate

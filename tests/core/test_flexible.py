@@ -20,6 +20,7 @@ from fmu_builder import (
     Revolute,
     RigidBody,
     Sleeve,
+    Spherical,
     Torque,
     Weld,
     assemble,
@@ -331,6 +332,25 @@ def test_a_spatial_link_with_every_field_keeps_its_energy():
     result = simulate(model, 1, tolerance=1e-10)
     assert np.ptp(result["twist"]) > 0.01
     assert np.ptp(result["energy"]) < 1e-7
+
+
+@pytest.mark.parametrize("shapes", [{"elements": 2}, {"modes": 3}, {"modes": 2, "shaped_for": 1}])
+def test_inertia_integrated_once_moves_like_inertia_integrated_at_run_time(shapes):
+    """A parameter in the spread of the mass leaves the link to plain quadrature."""
+
+    def motion(settable):
+        model = Model("tumbling", gravity=(1, -3, -9))
+        taper = model.parameter("taper", 0.5) if settable else 0.5
+        density = lambda x: sp.Piecewise((2 - taper * x, x < 0.3), (1, True))  # noqa: E731
+        hub = model.add(RigidBody("hub", 1, inertia=(0.1, 0.2, 0.2)))
+        model.add(Spherical("ball", model.ground, hub, v=(2, -1, 3)))
+        link = model.add(FlexibleLink("link", 1.2, density, (9, 14), EA=2e3, **shapes))
+        model.add(Weld("clamp", hub.at((0.2, 0.1, 0)), link))
+        model.output("energy", model.kinetic_energy + 2 * model.potential_energy)
+        result = simulate(model, 0.3, times=[0.3], start={"link.v1": 1}, tolerance=1e-11)
+        return np.concatenate(list(result.values()))
+
+    assert_allclose(motion(settable=False), motion(settable=True), atol=1e-9)
 
 
 def test_a_link_in_a_loop_starts_straight_unless_it_cannot():
