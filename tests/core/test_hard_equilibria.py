@@ -1,5 +1,7 @@
 """Mechanisms on which a careless search returns a wrong point, or none."""
 
+from itertools import cycle
+
 import fmpy
 import numpy as np
 import pytest
@@ -146,6 +148,18 @@ def test_a_ball_joints_spring_warns_of_half_a_turn(run):
     model.add(Spherical("ball", model.ground, body, stiffness=1, effort=(0, 0, 4)))
     with pytest.warns(FmuBuilderWarning, match=r"'ball'.*spring reverses"):
         run(model)
+
+
+def test_the_search_outlives_a_decomposition_that_does_not_converge(monkeypatch):
+    svd, fails = np.linalg.svd, cycle([True, False])
+
+    def every_other(*arguments, **options):
+        if next(fails):
+            raise np.linalg.LinAlgError("SVD did not converge")
+        return svd(*arguments, **options)
+
+    monkeypatch.setattr(np.linalg, "svd", every_other)
+    assert equilibrium(hinged_chain(3, 1))["height"] == pytest.approx(-0.9)
 
 
 def test_the_time_is_the_models_unless_it_is_given():

@@ -167,6 +167,17 @@ def test_an_attitude_given_as_expressions_has_the_rates_of_a_simulation():
         along.K_L(0.1)
 
 
+def test_a_rolling_model_has_second_order_matrices_in_states_that_pair():
+    system, states = assemble(example("bicycle")), ["lean.q", "steer.q"]
+    steady = linearize(system, states=states)
+    along = linearize_along(system, simulate(system, 0.1, start=steady.point), states=states)
+    np.testing.assert_allclose(
+        [along.M_L(0.05), along.D_L(0.05), along.K_L(0.05)],
+        [steady.mass, steady.damping, steady.stiffness],
+        atol=1e-6,
+    )
+
+
 def test_the_gap_to_the_nonlinear_fmu_shrinks_with_the_square_of_the_disturbance():
     model = example("khang_link")
     point = equilibrium(model)
