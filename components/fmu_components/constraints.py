@@ -177,7 +177,7 @@ def _array(components: Vector) -> np.ndarray:
 
 def _dot(a: Any, b: Any) -> sp.Expr:
     """Zeros are skipped: before multiplying by one, SymPy sets out to prove the other finite."""
-    return sp.Add(*(x * y for x, y in zip(a, b, strict=True) if x != 0 and y != 0))
+    return sp.Add(*(x * y for x, y in zip(a, b, strict=True) if x and y))
 
 
 def _cross(a: Any, b: Any) -> np.ndarray:

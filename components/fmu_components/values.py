@@ -86,8 +86,8 @@ def number(value: Scalar, what: str) -> float:
 
 
 def vanishes(value: sp.Expr) -> bool:
-    """Whether it is known to be zero. SymPy's deduction is slow, so plain cases go without."""
-    return not value if value.is_Number else not value.is_Symbol and bool(value.is_zero)
+    """Whether it is the number zero. `is_zero` alone would start a slow deduction."""
+    return not value if value.is_Number else bool(value.is_number and value.is_zero)
 
 
 def squared_length(components: Iterable[sp.Expr]) -> sp.Expr:

@@ -74,7 +74,7 @@ class Mechanism:
             c: Beam(c, scope, self.ledger) for c in model.components if isinstance(c, FlexibleLink)
         }
         self._section = cache(lambda link, x: self._beams[link].section(x))
-        self._across = cache(self._steps_across)
+        self._across, self._to_frame = cache(self._steps_across), cache(self._frame_steps)
         self._bodies: dict[Body, Anchor] = {model.ground: Anchor(self._ground)}
         self._frames: dict[Frame, Anchor] = {}
         self._place_natural()
@@ -89,7 +89,7 @@ class Mechanism:
         if frame.body in self.natural.lines:
             return self._on_line(frame, user, oriented)
         if frame not in self._frames:
-            steps = self._steps(frame.placement, frame)
+            steps = self._to_frame(frame)
             self._frames[frame] = walk(self._bodies[frame.body], steps)
         return self._frames[frame]
 
@@ -126,7 +126,7 @@ class Mechanism:
             if isinstance(body, RigidBody) and streamline:
                 ahead: list[Step] = []
                 if (child := onward.get(body)) and isinstance(child.far.body, RigidBody):
-                    ahead = self._steps(child.near.placement, child.near) + self._across(child)
+                    ahead = self._to_frame(child.near) + self._across(child)
                 steps = streamlined([near.offset, *steps], ahead, partial(self._is_short, body))
                 near = Anchor(near.base)
 
@@ -158,7 +158,7 @@ class Mechanism:
     def _steps_across(self, branch: Branch) -> list[Step]:
         """From the joint's near frame to the origin of its far body."""
         steps = self._joint_steps(branch.joint)
-        far = self._steps(branch.far.placement, branch.far)
+        far = self._to_frame(branch.far)
         return (steps if branch.forward else backward(steps)) + backward(far)
 
     def _joint_steps(self, joint: Joint) -> list[Step]:
@@ -173,11 +173,13 @@ class Mechanism:
             steps = [*probe, *steps] if isinstance(joint, Sleeve) else [*steps, *probe]
         return steps
 
+    def _frame_steps(self, frame: Frame) -> list[Step]:
+        for move in frame.placement.moves:
+            for expression in _expressions(move):
+                self.scope.fixed(expression, frame)  # Only joints move.
+        return self._steps(frame.placement, frame)
+
     def _steps(self, placement: Placement, what: object) -> list[Step]:
-        if isinstance(what, Frame):  # Only joints move.
-            for move in placement.moves:
-                for expression in _expressions(move):
-                    self.scope.fixed(expression, what)
         return [step for move in placement.moves for step in self._lower(move, what)]
 
     def _lower(self, move: Move, what: object) -> list[Step]:

@@ -134,6 +134,16 @@ class Numeric:
         """Of the stack, with respect to these entries of x."""
         return self._derivative(columns, np.append(state.x, state.time), state.p, state.modes)
 
+    def mass(self, state: State) -> np.ndarray:
+        """M, also where a force has no derivative. Not finite if a force is not.
+
+        The residual is linear in a, and an acceleration of 2¹⁰⁰ leaves nothing else of it.
+        """
+        push, rows = 2.0**100, self.rows.residual
+        columns = [self.stack(state.changed(index, push))[rows] for index in self.columns.a]
+        with np.errstate(invalid="ignore"):
+            return (np.reshape(columns, (len(rows),) * 2) - self.stack(state)[rows]).T / push
+
     def rate(self, state: State, motion: np.ndarray) -> np.ndarray:
         """The time derivative of the stack, where that of x is `motion`."""
         moving = np.flatnonzero(motion)

@@ -162,8 +162,9 @@ class Scope:
         """The value of an expression of parameters at their declared values."""
         if expression.is_Number:
             return _real(expression)
-        if expression in self.parameters:
-            return float(self.model.parameters[expression.name].value)
+        factor, rest = expression.as_coeff_Mul()
+        if rest in self.parameters:
+            return _real(factor) * float(self.model.parameters[rest.name].value)
         self.check(expression, what, Uses.NOTHING)
         value = expression.xreplace(
             {s: sp.Float(self.default(s, what)) for s in expression.free_symbols}

@@ -234,23 +234,20 @@ class System:
 
     def require_mass(self) -> None:
         """Refuse a model whose accelerations are not defined at the start."""
-        numeric = self.numeric
-        start, columns, rows = self.start, numeric.columns.a, numeric.rows.residual
-        if complaint := self.manifold.taut_link(start):
-            raise ModelError(complaint)
-        mass = numeric.jacobian(start, columns)[rows]
-        if not np.isfinite(mass).all():  # A force need have no derivative; M a is linear anyway.
-            pushed = [numeric.stack(start.changed(i, 1e6)) - numeric.stack(start) for i in columns]
-            mass = np.array(pushed)[:, rows] / 1e6
-        mass *= np.outer(numeric.scales, numeric.scales)
+        if self._lack_of_mass:
+            raise ModelError(self._lack_of_mass)
+
+    @cached_property
+    def _lack_of_mass(self) -> str | None:
+        if complaint := self.manifold.taut_link(self.start):
+            return complaint
+        mass = self.numeric.mass(self.start) * np.outer(self.numeric.scales, self.numeric.scales)
         if not np.isfinite(mass).all():
-            raise ModelError(
+            return (
                 f"The forces in {self.model!r} are not finite at the start. Look for a division by "
                 "zero, and check the parameters and start values."
             )
-        complaint = self.manifold.massless(self._motions.T @ mass @ self._motions, self._motions)
-        if complaint:
-            raise ModelError(complaint)
+        return self.manifold.massless(self._motions.T @ mass @ self._motions, self._motions)
 
     @cached_property
     def _motions(self) -> np.ndarray:

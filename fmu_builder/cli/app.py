@@ -1,5 +1,7 @@
 """The commands and their options. The work is imported on demand, so that `--help` is quick."""
 
+import atexit
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -44,6 +46,10 @@ class Kind(StrEnum):
 
 
 def main() -> None:
+    # Imports and graphs make millions of objects that last, and searching them for garbage again
+    # and again, and once more on the way out, would take a fifth of the time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="fmu-builder")
 
 

@@ -4,7 +4,6 @@ import time
 from threading import Timer
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 PATIENCE = 0.5
@@ -16,6 +15,8 @@ class Bar:
     """One line that is redrawn, and leaves no trace."""
 
     def __init__(self, console: Console) -> None:
+        from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
         text = TextColumn("{task.description}", markup=False)
         columns = SpinnerColumn(), text, BarColumn(), TimeElapsedColumn()
         self._progress = Progress(*columns, console=console, transient=True)

@@ -269,9 +269,9 @@ class Sketch:
         if (vector, axes) not in self._known:
             turned: Iterable[Any] = vector
             if axes is not None:
-                rows = axes.rotation.tolist()
-                turned = [sp.Add(*(r * x for r, x in zip(row, vector, strict=True) if x != 0))
-                          for row in rows]  # fmt: skip
+                used = [(k, x) for k, x in enumerate(vector) if x]
+                turned = [sp.Add(*(row[k] if x == 1 else row[k] * x for k, x in used))
+                          for row in axes.rotation.tolist()]  # fmt: skip
             self._known[vector, axes] = self._new(turned, self.directions)
         return self._known[vector, axes]
 

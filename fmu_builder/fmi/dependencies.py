@@ -4,6 +4,7 @@ A pattern is a Boolean matrix with a row for each result and a column for each k
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -59,7 +60,9 @@ class Dependencies:
         self.states = self._named(self._started())
 
     def _named(self, rows: np.ndarray) -> Sequence[frozenset[Slot]]:
-        return [frozenset(self._slots[j] for j in np.flatnonzero(row)) for row in rows]
+        distinct = {row.tobytes(): row for row in rows}  # Along a chain, most are the same.
+        named = {key: frozenset(compress(self._slots, row)) for key, row in distinct.items()}
+        return [named[row.tobytes()] for row in rows]
 
     def _reveal(self, symbols: ca.SX, rows: np.ndarray) -> None:
         self._hidden = ca.vertcat(self._hidden, symbols)

@@ -5,6 +5,7 @@ a recursion does hundreds of thousands. Constants stay floats, so zeros are seen
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import casadi as ca
@@ -13,6 +14,8 @@ Value = Any
 """A float or a Term."""
 
 _binary, _unary = ca.SX.binary, ca.SX.unary
+_constant = lru_cache(maxsize=64)(ca.SX)
+"""Making a number a node costs more than an operation, and a rotation uses each many times."""
 
 
 class Term:
@@ -35,7 +38,7 @@ class Term:
         return self if other == 0 else self._with(ca.OP_SUB, other)
 
     def __rsub__(self, other: float) -> Value:
-        return -self if other == 0 else Term(_binary(ca.OP_SUB, ca.SX(other), self.node))
+        return -self if other == 0 else Term(_binary(ca.OP_SUB, _constant(other), self.node))
 
     def __mul__(self, other: Value) -> Value:
         if type(other) is Term:
@@ -62,7 +65,7 @@ class Term:
     def _with(self, operation: int, other: object) -> Value:
         if not isinstance(other, float | int):
             return NotImplemented
-        return Term(_binary(operation, self.node, ca.SX(float(other))))
+        return Term(_binary(operation, self.node, _constant(float(other))))
 
 
 def _settled(node: ca.SX) -> Value:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.linalg import expm
 
 from fmu_builder.files import PathLike
 from fmu_builder.formats.names import renamed
@@ -252,7 +252,7 @@ class Linear:
         n, m = self.B.shape
         joined, scales = balanced(np.block([[self.A, self.B], [np.zeros((m, n + m))]]))
         with np.errstate(all="ignore"):
-            step = (scales[:, None] * expm(joined * period) / scales)[:n]
+            step = (scales[:, None] * scipy.linalg.expm(joined * period) / scales)[:n]
         if not np.isfinite(step).all():
             raise LinearizationError(
                 f"In {period:g} s an unstable mode of {self.name!r} grows beyond any number. "

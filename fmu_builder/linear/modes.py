@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from fmu_builder.linear.matrices import SecondOrder
 from fmu_builder.linear.spectrum import (
@@ -107,7 +107,7 @@ def second_order_motions(form: SecondOrder, poles: np.ndarray) -> list[Motion]:
     size[size == 0] = 1
     M, C, K = (matrix / np.outer(size, size) for matrix in form[:3])
     # A motion that meets no mass, damping or stiffness would pass for a shape of every mode.
-    active = linalg.orth(np.vstack([M, C, K]).T)
+    active = scipy.linalg.orth(np.vstack([M, C, K]).T)
 
     def shapes(pole: complex) -> tuple[np.ndarray, np.ndarray]:
         _, gains, directions = np.linalg.svd((pole**2 * M + pole * C + K) @ active)
@@ -133,5 +133,5 @@ def second_order_motions(form: SecondOrder, poles: np.ndarray) -> list[Motion]:
 
 def _echelon(basis: np.ndarray) -> np.ndarray:
     """A basis of the same space in which each vector moves one coordinate that the rest do not."""
-    _, order = linalg.qr(basis.T, mode="r", pivoting=True)
+    _, order = scipy.linalg.qr(basis.T, mode="r", pivoting=True)
     return basis @ np.linalg.inv(basis[np.sort(order[: basis.shape[1]])])

@@ -6,7 +6,7 @@ python-control needs the Fortran library Slycot for this, so it is built here on
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from fmu_builder.linear.matrices import StateSpace
 from fmu_builder.linear.spectrum import balanced, cleaned, ordered_schur, spectrum
@@ -58,8 +58,8 @@ def balanced_truncation(system: StateSpace, order: int, match_dc: bool) -> State
     kept, stable = _separated(system, raw, needed)
     if stable.A.size == 0:
         return _in_parallel([kept], system.D)
-    reachable = _root(linalg.solve_continuous_lyapunov(stable.A, -stable.B @ stable.B.T))
-    visible = _root(linalg.solve_continuous_lyapunov(stable.A.T, -stable.C.T @ stable.C))
+    reachable = _root(scipy.linalg.solve_continuous_lyapunov(stable.A, -stable.B @ stable.B.T))
+    visible = _root(scipy.linalg.solve_continuous_lyapunov(stable.A.T, -stable.C.T @ stable.C))
     U, hankel, Vt = np.linalg.svd(visible.T @ reachable)
     count = min(order - len(kept.A), int(np.sum(hankel > NEGLIGIBLE * hankel[0])))
     if len(kept.A) + count < order:
@@ -126,7 +126,9 @@ def _separated(
     if 0 < count < len(T):
         T, Z = ordered_schur(T, poles, chosen)
         B, C = Z.T @ B, C @ Z
-        coupling = linalg.solve_sylvester(T[first, first], -T[second, second], -T[first, second])
+        coupling = scipy.linalg.solve_sylvester(
+            T[first, first], -T[second, second], -T[first, second]
+        )
         B[first] -= coupling @ B[second]
         C[:, second] += C[:, first] @ coupling
     D = np.zeros_like(system.D)
@@ -138,7 +140,7 @@ def _separated(
 
 def _in_parallel(parts: list[StateSpace], D: np.ndarray) -> StateSpace:
     return StateSpace(
-        linalg.block_diag(*(part.A for part in parts)),
+        scipy.linalg.block_diag(*(part.A for part in parts)),
         np.vstack([part.B for part in parts]),
         np.hstack([part.C for part in parts]),
         D.copy(),

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from fmu_components.errors import LinearizationError
 
@@ -30,9 +30,9 @@ def spectrum(A: np.ndarray) -> Spectrum:
     if A.size == 0:
         return Spectrum(np.zeros(0, complex), np.zeros((0, 0), complex), np.zeros(0))
     scaled, scales = balanced(A)
-    poles, left, right = linalg.eig(scaled, left=True)
+    poles, left, right = scipy.linalg.eig(scaled, left=True)
     alignment = np.abs(np.sum(left.conj() * right, axis=0))
-    errors = 10 * EPSILON * linalg.norm(scaled, 1) / np.maximum(alignment, np.sqrt(EPSILON))
+    errors = 10 * EPSILON * scipy.linalg.norm(scaled, 1) / np.maximum(alignment, np.sqrt(EPSILON))
     return Spectrum(poles, scales[:, None] * right, errors)
 
 
@@ -45,7 +45,7 @@ def cleaned(poles: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 def balanced(A: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """S⁻¹ A S with rows and columns of like size, and the diagonal of S."""
-    scaled, (scales, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    scaled, (scales, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
     return scaled, scales
 
 
@@ -58,8 +58,8 @@ def ordered_schur(
         return bool(chosen[np.argmin(np.abs(poles - complex(real, imaginary)))])
 
     try:
-        T, Z, count = linalg.schur(A, sort=is_chosen)
-    except linalg.LinAlgError:
+        T, Z, count = scipy.linalg.schur(A, sort=is_chosen)
+    except scipy.linalg.LinAlgError:
         count = -1
     if count != chosen.sum():
         raise LinearizationError(

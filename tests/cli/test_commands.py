@@ -32,6 +32,14 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"sympy", "scipy", "casadi", "numpy"}
 
 
+def test_a_nonlinear_export_does_without_scipys_linear_algebra(run):
+    command = [sys.executable, "-X", "importtime", "-m", "fmu_builder", "export", "pendulum.py"]
+    command += ["--only", "nonlinear", "--platform", "host"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "sympy" in done.stderr
+    assert "scipy.linalg" not in done.stderr
+
+
 def test_linearize_prints_the_point_the_matrices_and_the_poles(run):
     shown = words(run("linearize pendulum.py --at hinge.q=60deg --solve-for torque").stdout)
     assert ["hinge.q", "1.0472", "rad", "held"] in shown
