@@ -202,11 +202,17 @@ def flexible_arm() -> Results:
             _driven_arm(**shapes), 1.5, SAMPLES, outputs, label=label, digits=5
         )
     ]
+    dense = [replace(ALPHA, linear=linear) for linear in ("EigenDense", "EXUdense")]
     theirs = [
         exudyn_ladder(
-            exudyn_models.flexible_arm(n, 1e7), solver, SAMPLES, range(600, 8000), f"{n} elements, "
+            exudyn_models.flexible_arm(n, EA, quadrature),
+            solver,
+            SAMPLES,
+            range(600, 8000),
+            f"{n} elements, EA {EA:.0e}, ",
         )
         for n in (2, 3, 4)
-        for solver in (ALPHA, TRAPEZOIDAL, replace(ALPHA, linear="EXUdense"))
+        for EA, quadrature in ((3e6, 2), (1e7, 1))
+        for solver in (ALPHA, TRAPEZOIDAL, *dense)
     ]
     return _flexible("Two-link flexible arm", reference, ours, theirs)

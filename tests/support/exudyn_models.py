@@ -14,13 +14,13 @@ def arm_torques(t, sin):
     return 16 * sin(pi * t / 2) ** 2, 5 * sin(pi * t / 2) ** 2
 
 
-def flexible_arm(elements, EA):
+def flexible_arm(elements, EA, quadrature=1):
     """Reads the tip deflection of each link."""
     s, length = Simulation(1.5, GRAVITY), 0.8
     root, anchor, rotors, tips = np.zeros(2), s.fixed((0, 0)), [], []
     for angle in (-0.6, -0.2):
         rotor = s.body(root, angle, 0.2, 0.01)
-        nodes = s.cable(root, angle, length, 1, 150, EA, elements)
+        nodes = s.cable(root, angle, length, 1, 150, EA, elements, quadrature)
         s.pin(anchor, rotor.at(0))
         s.clamp(rotor.node, nodes[0])
         root, anchor = root + turned((length, 0), angle), s.on(nodes[-1])
