@@ -1,4 +1,4 @@
-/* Timed loops, so that no time is Python's. Each returns CPU seconds, or -1 if a call failed.
+/* Timed loops, so that no time is Python's. Each returns seconds, or -1 if a call failed.
  * The functions that they call come as pointers, into the FMU's binary or MuJoCo's library. */
 
 #define _POSIX_C_SOURCE 199309L
@@ -28,9 +28,10 @@ typedef struct {
     size_t joints;
 } Mujoco;
 
+/* A virtual machine can count too little CPU time for a short run. The wall clock never does. */
 static double now(void) {
     struct timespec time;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    clock_gettime(CLOCK_MONOTONIC, &time);
     return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
 }
 

@@ -53,10 +53,10 @@ def python_loop(function: Any, parts: list[Link], *options: Any) -> Callable[[],
     answer = np.array([np.array(function(*call)) for call in calls])
 
     def run() -> Timed:
-        start = time.thread_time()
+        start = time.perf_counter()
         for call in calls:
             function(*call)
-        return time.thread_time() - start, answer
+        return time.perf_counter() - start, answer
 
     return run
 
@@ -67,9 +67,9 @@ def batched_aba(parts: list[Link]) -> Callable[[], Timed]:
     columns = [np.asfortranarray(x.T) for x in np.hsplit(random_points(len(parts)), 3)]
 
     def run() -> Timed:
-        start = time.thread_time()
+        start = time.perf_counter()
         answer = pin.abaInParallel(1, pool, *columns)
-        return time.thread_time() - start, answer.T
+        return time.perf_counter() - start, answer.T
 
     return run
 
