@@ -239,6 +239,7 @@ Attempt implicit_try(Engine *e, double h) {
                                  (e->model.recursive ? 0 : 4 * n * n * n);
     const double factor_work = 2 * n * n * n + 30 * n * n,
                  iteration_work = 3 * evaluation + 20 * n * n;
+    const double loop_work = 300 * n + 1000; /* Short loops cost more than their arithmetic. */
     Attempt attempt = {HUGE_VAL, 0, evaluation, 4};
     for (bool converged = false; !converged;) {
         const bool new_jacobian = !s->jacobian_known;
@@ -249,8 +250,8 @@ Attempt implicit_try(Engine *e, double h) {
             return attempt;
         int iterations = 0;
         converged = converge(e, h, &iterations);
-        attempt.work +=
-            new_jacobian * jacobian_work + new_factors * factor_work + iterations * iteration_work;
+        attempt.work += new_jacobian * jacobian_work + new_factors * factor_work +
+                        iterations * (iteration_work + loop_work);
 
         /* Renew the Jacobian once the iterations that its age has cost would have paid for it. */
         const bool current = s->linearized_time == s->solver_time;
