@@ -51,9 +51,15 @@ def contest(
     ours: Iterable[Ladder],
     peer: str,
     theirs: Iterable[Ladder],
+    handicaps: Mapping[str, Iterable[Ladder]] | None = None,
 ) -> Results:
-    """`goals` maps each error to the ratio that is wanted at it."""
-    runs = {"fmu-builder": climb(ours, error, min(goals)), peer: climb(theirs, error, min(goals))}
+    """`goals` maps each error to the ratio that is wanted at it.
+
+    `handicaps` are narrower choices for us, by what they lack. They get rows without a goal.
+    """
+    entrants = {"fmu-builder": ours, peer: theirs}
+    entrants |= {f"fmu-builder {lack}": ladders for lack, ladders in (handicaps or {}).items()}
+    runs = {engine: climb(ladders, error, min(goals)) for engine, ladders in entrants.items()}
     PLOTS[title] = measure, runs, list(goals)
     ratios, rows = [], []
     for target, goal in goals.items():
@@ -65,6 +71,8 @@ def contest(
             cells = f"{best.error:.1e}", duration(best.seconds), best.settings
             rows.append([f"{target:.0e}", engine, *cells])
         ratios.append(Ratio(f"{title}, to {target:.0e}", seconds[0], peer, seconds[1], goal))
+        for lack, taken in zip(handicaps or (), seconds[2:], strict=True):
+            ratios.append(Ratio(f"The same {lack}", taken, peer, seconds[1], None))
     return ratios, [Table(["Allowed", "Engine", "Error", "Time", "Cheapest settings"], rows)]
 
 
@@ -77,7 +85,7 @@ def plot(path: Path) -> None:
             axes.loglog([r.error for r in kept], [r.seconds for r in kept], ".-", label=engine)
         for target in targets:
             axes.axvline(target, color="0.5", linestyle=":")
-        axes.set(title=title, xlabel=measure, ylabel="CPU time, s")
+        axes.set(title=title, xlabel=measure, ylabel="Time, s")
         axes.set(xlim=_whole_decades(*axes.get_xlim())[::-1], ylim=_whole_decades(*axes.get_ylim()))
         axes.minorticks_off()
         axes.grid(color="0.92")

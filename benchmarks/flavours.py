@@ -18,9 +18,9 @@ def _one_second(name: str, runtime: str, folder: Path) -> tuple[float, np.ndarra
     unpacked = fmpy.extract(path, folder / f"{name}_{runtime}")
     seconds = np.inf
     for _ in range(2):
-        start = time.process_time()
+        start = time.perf_counter()
         run = fmpy.simulate_fmu(unpacked, stop_time=1, output_interval=0.01, validate=False)
-        seconds = min(seconds, time.process_time() - start)
+        seconds = min(seconds, time.perf_counter() - start)
     return seconds, structured_to_unstructured(np.asarray(run))[:, 1:]
 
 

@@ -16,7 +16,7 @@ from fmu_builder import Model, export_fmu
 from fmu_builder.native.compiler import build_library
 
 Timed = tuple[float, np.ndarray]
-"""CPU seconds, and the answer."""
+"""Seconds, and the answer."""
 
 
 class RunFailed(Exception):

@@ -1,7 +1,7 @@
 """Whole simulations at equal error, beside MuJoCo and Exudyn. Ours are Co-Simulation FMUs."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -47,14 +47,14 @@ def exudyn_ladder(
 
     def solve(count: int, stop_time: float | None = None) -> float:
         settings = simulation.settings(solver, count, samples, stop_time)
-        start = time.thread_time()
+        start = time.perf_counter()
         try:
             finished = simulation.solve(settings)
         except exu.ExudynError:
             finished = False
         if not finished and stop_time is None:
             raise RunFailed(solver)
-        return time.thread_time() - start
+        return time.perf_counter() - start
 
     def run(count: int) -> Timed:
         return solve(count) - overhead, simulation.readings()
@@ -138,13 +138,24 @@ def governor() -> Results:
 
 
 def _flexible(
-    title: str, reference: np.ndarray, ours: list[Ladder], theirs: list[Ladder]
+    title: str,
+    reference: np.ndarray,
+    ours: Iterable[Ladder],
+    theirs: list[Ladder],
+    handicaps: dict[str, Iterator[Ladder]] | None = None,
 ) -> Results:
     def error(deflections: np.ndarray) -> float:
         return np.abs(deflections - reference).max() / np.abs(reference).max()
 
     return contest(
-        title, "Largest error / peak deflection", error, {5e-3: 50}, ours, "Exudyn", theirs
+        title,
+        "Largest error / peak deflection",
+        error,
+        {5e-3: 50},
+        ours,
+        "Exudyn",
+        theirs,
+        handicaps,
     )
 
 
@@ -194,14 +205,14 @@ def flexible_arm() -> Results:
     """Two flexible links in a large swing."""
     reference = exudyn_models.flexible_arm(12, 1e8).run(32_000, SAMPLES)
     outputs = ["upper_deflection", "fore_deflection"]
-    shaped = [({"modes": n, "shaped": True}, f"modes={n}, shaped, ") for n in (2, 3)]
-    ours = [
-        ladder
-        for shapes, label in (*shaped, *_shapes(modes=(5, 4, 3), elements=(3, 2)))
-        for ladder in free_running(
-            _driven_arm(**shapes), 1.5, SAMPLES, outputs, label=label, digits=5
-        )
-    ]
+
+    def ours(choices: Iterable[tuple[dict[str, int], str]]) -> Iterator[Ladder]:
+        for shapes, label in choices:
+            model = _driven_arm(**shapes)
+            yield from free_running(model, 1.5, SAMPLES, outputs, label=label, digits=5)
+
+    shaped = ours(({"modes": n, "shaped": True}, f"modes={n}, shaped, ") for n in (2, 3))
+    plain = {"without shaped modes": ours(_shapes(modes=(5, 4, 3), elements=(3, 2)))}
     dense = [replace(ALPHA, linear=linear) for linear in ("EigenDense", "EXUdense")]
     theirs = [
         exudyn_ladder(
@@ -215,4 +226,4 @@ def flexible_arm() -> Results:
         for EA, quadrature in ((3e6, 2), (1e7, 1))
         for solver in (ALPHA, TRAPEZOIDAL, *dense)
     ]
-    return _flexible("Two-link flexible arm", reference, ours, theirs)
+    return _flexible("Two-link flexible arm", reference, shaped, theirs, plain)
