@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from fmu_builder.analysis.equilibrium import merged_request
 from fmu_builder.analysis.sweep_points import Outcome, Seed, Study, run_packed
+from fmu_builder.analysis.sweep_poses import Batch
 from fmu_builder.assembly.system import System, as_system
 from fmu_builder.linear.family import Collector, Sweep
 from fmu_builder.progress import announce
@@ -105,7 +106,7 @@ def _checked_grid(system: System, grid: Mapping[Any, ArrayLike]) -> dict[str, np
 class _Task(NamedTuple):
     block: range
     seeds: dict[int, Seed]
-    future: Future[list[Outcome]]
+    future: Future[list[Outcome | Batch]]
 
 
 class _Run:
@@ -122,7 +123,7 @@ class _Run:
         self.seeds: dict[int, Seed] = {-1: None}
         self.warned: Counter[str] = Counter()
         self.pending: deque[_Task] = deque()
-        self._overruled: list[Future[list[Outcome]]] = []
+        self._overruled: list[Future[Any]] = []
         self.first_failure: FmuBuilderError | None = None
         self.interrupted = False
 
@@ -151,15 +152,15 @@ class _Run:
         while self.pending:
             self._take_next()
 
-    def unclaimed(self) -> list[Future[list[Outcome]]]:
+    def unclaimed(self) -> list[Future[Any]]:
         return [*self._overruled, *(task.future for task in self.pending)]
 
     def abandon(self) -> None:
         """Keep the blocks that are finished, though those before them are not."""
         self.interrupted = True
-        for block, _, future in self.pending:
+        for _, _, future in self.pending:
             if future.done() and not future.cancelled() and future.exception() is None:
-                self._keep(block, future.result())
+                self._keep(future.result())
 
     def result(self) -> Sweep:
         if self.results.sample is None and self.first_failure is not None:
@@ -218,7 +219,7 @@ class _Run:
         if outcomes is None:
             self._do_here(block)
         else:
-            self._keep(block, outcomes)
+            self._keep(outcomes)
 
     def _alike(self, one: Seed, other: Seed) -> bool:
         if one is None or other is None:
@@ -229,13 +230,17 @@ class _Run:
         return bool(same_place and np.allclose(one[u], other[u], rtol=1e-9, atol=1e-9))
 
     def _do_here(self, block: range) -> None:
-        self._keep(block, self.study.run(block, {p: self.seeds[p] for p in self._parents(block)}))
+        self._keep(self.study.run(block, {p: self.seeds[p] for p in self._parents(block)}))
 
-    def _keep(self, block: range, outcomes: Iterable[Outcome]) -> None:
-        for point, outcome in zip(block, outcomes, strict=True):
-            self.seeds[point] = outcome.seed
-            self.warned.update(dict.fromkeys(outcome.warnings, 1))
-            self.first_failure = self.first_failure or outcome.failure
-            self.results.put(point, outcome.linear or str(outcome.failure))
+    def _keep(self, outcomes: Iterable[Outcome | Batch]) -> None:
+        for outcome in outcomes:
+            if isinstance(outcome, Batch):
+                self.seeds.update(zip(outcome.points.tolist(), outcome.x, strict=True))
+                self.results.put_many(outcome.points, outcome.arrays)
+            else:
+                self.seeds[outcome.point] = outcome.seed
+                self.warned.update(dict.fromkeys(outcome.warnings, 1))
+                self.first_failure = self.first_failure or outcome.failure
+                self.results.put(outcome.point, outcome.linear or str(outcome.failure))
             if not self.interrupted:
-                announce("Sweeping", (point + 1) / self.study.size)
+                announce("Sweeping", (len(self.seeds) - 1) / self.study.size)

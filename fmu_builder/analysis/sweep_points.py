@@ -15,7 +15,7 @@ from fmu_builder.analysis.equilibrium import Request, evaluated, first_guess
 from fmu_builder.analysis.linearization import Linearization
 from fmu_builder.analysis.partition import Partition
 from fmu_builder.analysis.steady import SteadySolver
-from fmu_builder.analysis.sweep_poses import Poses, is_posed
+from fmu_builder.analysis.sweep_poses import Batch, Poses, is_posed
 from fmu_builder.assembly.numeric import State
 from fmu_builder.assembly.system import System
 from fmu_builder.graph.interpreted import Interpreted
@@ -35,6 +35,7 @@ _RECORDING = threading.Lock()
 
 
 class Outcome(NamedTuple):
+    point: int
     linear: Linear | None
     failure: FmuBuilderError | None
     seed: Seed
@@ -64,7 +65,7 @@ class Study:
         evaluated(system, request.at)  # Refuses symbols that are not parameters.
         equations = system.equations
         self._held = Interpreted([equations.p], equations.express(list(request.at.values())))
-        self._sample: Linear | None = None
+        self._has_states = False
         batched = states is None and self.size >= FEWEST_POSES and is_posed(equations, self.solver)
         self._poses = Poses(equations, self.solver) if batched else None
 
@@ -80,13 +81,18 @@ class Study:
             stride *= count
         return -1
 
-    def run(self, block: range, seeds: dict[int, Seed]) -> Iterator[Outcome]:
-        """The outcome at each point, given the seed of each parent outside the block."""
+    def run(self, block: range, seeds: dict[int, Seed]) -> Iterator[Outcome | Batch]:
+        """The points that need no search, then each other. `seeds` has the parents outside."""
         seeds = dict(seeds)
-        for point, posed in zip(block, self._posed(block), strict=True):
-            outcome = posed or self.visit(point, seeds[self.parent(point)])
-            seeds[point] = outcome.seed
-            yield outcome
+        if self._poses is not None and self._has_states:
+            batch = self._poses.solve(self.guess, block, *self._settings(block))
+            seeds.update(zip(batch.points.tolist(), batch.x, strict=True))
+            yield batch
+        for point in block:
+            if point not in seeds:
+                outcome = self.visit(point, seeds[self.parent(point)])
+                seeds[point] = outcome.seed
+                yield outcome
 
     def visit(self, point: int, seed: Seed, linearize: bool = True) -> Outcome:
         """The first linear model settles the states of all later ones."""
@@ -101,7 +107,7 @@ class Study:
                 raise
             except FmuBuilderError as error:
                 failure = type(error)(str(error))  # Without the frames that it would keep alive.
-        return Outcome(linear, failure, seed, [str(warning.message) for warning in caught])
+        return Outcome(point, linear, failure, seed, [str(warning.message) for warning in caught])
 
     def _settings(self, points: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """The parameters and the held values, with a row for each point."""
@@ -115,50 +121,29 @@ class Study:
             return table
 
         p = with_varied(np.tile(list(self.parameters.values()), (len(points), 1)), self.parameters)
-        return p, with_varied(self._held.each([], p), self.solver.held)
+        return p, with_varied(self._held.many(p), self.solver.held)
 
     def _steady(self, point: int, seed: Seed) -> State:
         (p,), (held,) = self._settings([point])
         guess = replace(self.guess, p=p, x=self.guess.x if seed is None else seed)
         return self.solver.solve(guess, held, self.guessed if seed is None else None).state
 
-    def _posed(self, block: range) -> Iterator[Outcome | None]:
-        """The outcomes that need no search."""
-        if self._poses is None or self._sample is None:
-            yield from [None] * len(block)
-            return
-        numeric = self.solver.numeric
-        names = [s.name for s in (*numeric.variables, *numeric.inputs, *numeric.outputs)]
-        settings, held = self._settings(block)
-        for p, pose in zip(settings, self._poses.solve(self.guess, settings, held), strict=True):
-            if pose is None:
-                yield None
-                continue
-            x, values, first, second = pose
-            point = self._point(dict(zip(names, values.tolist(), strict=True)), p)
-            linear = replace(
-                self._sample, point=point, state_space=first, second_order=second, drift={}
-            )
-            yield Outcome(linear, None, x, [])
-
-    def _point(self, numbers: dict[str, float], p: np.ndarray) -> OperatingPoint:
-        parameters = dict(zip(self.parameters, p.tolist(), strict=True))
-        held, solved = self.solver.held, self.solver.solved
-        return OperatingPoint(numbers, self.guess.time, parameters, held, solved)
-
     def _linear(self, state: State) -> Linear:
         solver = self.solver
         linearization = Linearization(solver.manifold, state, self.states, self._declared_outputs)
-        linear = linearization.linear(self.name, self._point(solver.numeric.named(state), state.p))
+        numbers = solver.numeric.named(state)
+        parameters = dict(zip(self.parameters, state.p.tolist(), strict=True))
+        point = OperatingPoint(numbers, self.guess.time, parameters, solver.held, solver.solved)
+        linear = linearization.linear(self.name, point)
         available(linear.state_space)
         linearization.warn_if_changing(self.name)
         # Constraints need checking anew at each point; without any, the partition can stay.
         self.states = linear.states if solver.numeric.constraint_rows else linearization.partition
-        self._sample = linear
+        self._has_states = True
         return linear
 
 
-def run_packed(study: bytes, block: range, seeds: dict[int, Seed]) -> list[Outcome]:
+def run_packed(study: bytes, block: range, seeds: dict[int, Seed]) -> list[Outcome | Batch]:
     """A worker's task. The study is pickled once, and unpickled once in each worker."""
     with _RECORDING:
         unpacked = _unpacked(study)

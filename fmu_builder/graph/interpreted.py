@@ -16,10 +16,18 @@ class Interpreted:
     def __init__(self, arguments: Sequence[ca.SX], result: ca.SX) -> None:
         self._function = ca.Function("interpreted", list(arguments), [ca.densify(result)])
         self._size = result.numel()
+        self._looped: dict[int, ca.Function] = {}
 
     def __call__(self, *arguments: ArrayLike) -> np.ndarray:
         """A matrix comes back flat, column by column."""
-        return self.each(arguments[:-1], np.array(arguments[-1], dtype=float, ndmin=2))[0]
+        return _evaluate(self._function, arguments, self._size)
+
+    def many(self, *tables: np.ndarray) -> np.ndarray:
+        """One row of results for each row of all the arguments. CasADi does the looping."""
+        count = len(tables[0])
+        if count not in self._looped:
+            self._looped[count] = self._function.map(count)
+        return _evaluate(self._looped[count], tables, count * self._size).reshape(count, self._size)
 
     def each(self, shared: Sequence[ArrayLike], last: np.ndarray) -> np.ndarray:
         """One row of results for each row of the last argument."""
@@ -33,6 +41,17 @@ class Interpreted:
             buffer.set_res(0, result.data)
             evaluate()
         return results
+
+
+def _evaluate(function: ca.Function, arguments: Sequence[ArrayLike], size: int) -> np.ndarray:
+    arrays = [np.ascontiguousarray(argument, dtype=float).ravel() for argument in arguments]
+    result = np.zeros(size)
+    buffer, evaluate = function.buffer()
+    for index, array in enumerate(arrays):
+        buffer.set_arg(index, array.data)
+    buffer.set_res(0, result.data)
+    evaluate()
+    return result
 
 
 class Derivative:

@@ -235,6 +235,12 @@ class Collector:
         self.sample = self.sample or linear
         self._ok[point] = True
 
+    def put_many(self, points: np.ndarray, arrays: dict[str, np.ndarray]) -> None:
+        """Keep a row of each array for each point. An earlier point must have had them all."""
+        for name, rows in arrays.items():
+            self._arrays[name][points] = rows
+        self._ok[points] = True
+
     def sweep(self, interrupted: bool) -> Sweep:
         assert self.sample is not None
         arrays = self._arrays
