@@ -11,6 +11,7 @@ from fmu_components.errors import EquilibriumError, listing
 
 STRIDES = (0.0731, 0.2917)
 """How far ahead to look: in s, or in rad of the fastest coordinate if that is sooner."""
+_ROUNDING = 1e-15
 
 
 def is_moving(numeric: Numeric, state: State) -> bool:
@@ -32,8 +33,11 @@ def ahead(manifold: Manifold, state: State, stride: float, kept: np.ndarray) -> 
         if not equations.size:
             return near
         scales = manifold.row_scales[: len(equations)]
-        matrix = numeric.jacobian(near, unknowns)[equations] * numeric.scales[following]
         excess = np.nan_to_num(numeric.stack(near)[equations] / scales)
+        size = np.abs(near.x[unknowns] / numeric.scales[following]).max(initial=0.0)
+        if np.abs(excess).max() <= _ROUNDING * size:
+            return near
+        matrix = numeric.jacobian(near, unknowns)[equations] * numeric.scales[following]
         change = smallest_solution(np.nan_to_num(matrix / scales[:, None]), excess)
         return near.changed(unknowns, near.x[unknowns] - change * numeric.scales[following])
 
