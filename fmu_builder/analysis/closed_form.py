@@ -86,22 +86,19 @@ class ClosedForm:
 
     @cached_property
     def mass(self) -> sp.Matrix:
-        # Tᵀ M T alone is far less work than all four matrices, and is usually M.
-        if not (self._numbers.dropped.size or self._equilibrium.system.equations.has_attitude):
-            return self._read("second_order", lambda r: r.mass)
-        return self._read("second_order", lambda r: r.second_order()[0])
+        return self._second_order(0, lambda r: r.mass)
 
     @cached_property
     def damping(self) -> sp.Matrix:
-        return self._read("second_order", lambda r: r.second_order()[1])
+        return self._second_order(1, lambda r: r.dynamics_by(r.w))
 
     @cached_property
     def stiffness(self) -> sp.Matrix:
-        return self._read("second_order", lambda r: r.second_order()[2])
+        return self._second_order(2, lambda r: r.dynamics_by(r.s))
 
     @cached_property
     def forcing(self) -> sp.Matrix:
-        return self._read("second_order", lambda r: r.second_order()[3])
+        return self._second_order(3, lambda r: -r.dynamics_by(r.u))
 
     @cached_property
     def point(self) -> dict[str, sp.Expr]:
@@ -144,6 +141,12 @@ class ClosedForm:
     def _numbers(self) -> Reduction:
         numeric, state = self._equilibrium.system.numeric, self._equilibrium.steady.state
         return Reduction(numeric_blocks(numeric, state), self._partition, len(numeric.inputs))
+
+    def _second_order(self, index: int, alone: Callable[[Reduction], np.ndarray]) -> sp.Matrix:
+        """`alone` is far less work than all four, but needs q' = v and no dropped state."""
+        if self._numbers.dropped.size or self._equilibrium.system.equations.has_attitude:
+            return self._read("second_order", lambda r: r.second_order()[index])
+        return self._read("second_order", alone)
 
     def _read(self, form: str, pick: Callable[[Reduction], np.ndarray]) -> sp.Matrix:
         if form in self._reasons:

@@ -81,9 +81,12 @@ class Reduction:
     @cached_property
     def dynamics(self) -> np.ndarray:
         """Tᵀ δ(M a + c − f − Gᵀλ), which is zero. T removes δλ; λ δG stays."""
-        if not self.partition.rates.dependent:
-            return self._unbalanced[self.partition.rates.independent]
-        return np.asarray(self.tangent.T @ self._unbalanced)
+        return self._projected(self._unbalanced)
+
+    def dynamics_by(self, columns: np.ndarray) -> np.ndarray:
+        """These columns of `dynamics`, without the work on the others."""
+        parts = [part for part in _PARTS if self.change(part)[:, columns].any()]
+        return self._projected(self._chain("residual", parts or ["u"], columns))
 
     @cached_property
     def outputs(self) -> np.ndarray:
@@ -174,11 +177,21 @@ class Reduction:
     def _unbalanced(self) -> np.ndarray:
         return self._chain("residual")
 
-    def _chain(self, equations: str, parts: Sequence[str] = _PARTS) -> np.ndarray:
+    def _projected(self, forces: np.ndarray) -> np.ndarray:
+        rates = self.partition.rates
+        return np.asarray(self.tangent.T @ forces if rates.dependent else forces[rates.independent])
+
+    def _chain(
+        self, equations: str, parts: Sequence[str] = _PARTS, columns: np.ndarray | None = None
+    ) -> np.ndarray:
         """The change in these equations, through the changes in these parts of x."""
+        columns = np.arange(self.width) if columns is None else columns
         blocks = [(self.block(equations, part), part) for part in parts]
-        result: np.ndarray = np.zeros((len(blocks[0][0]), self.width), dtype=self.dtype)
-        for block, change in ((block, self.change(part)) for block, part in blocks if block.any()):
+        result: np.ndarray = np.zeros((len(blocks[0][0]), len(columns)), dtype=self.dtype)
+        for block, part in blocks:
+            if not block.any():
+                continue
+            change = self.change(part)[:, columns]
             if self.dtype is float:
                 result += block @ change
                 continue

@@ -108,10 +108,12 @@ class Algebra(Ring):
     def expression(self, x: Any) -> sp.Expr:
         """In SymPy: over one denominator, with common factors pulled out."""
         x = self.of(x)
-        key = frozenset(x.terms.items()), x.has_floats and frozenset(_floats(x))
-        if key not in self._expressions:
-            self._expressions[key] = self._factored(x)
-        return self._expressions[key]
+        monomials = sorted(x.terms)
+        coefficients = tuple(map(x.terms.__getitem__, monomials))
+        key = tuple(monomials), coefficients, tuple(map(type, coefficients))
+        if (expression := self._expressions.get(key)) is None:
+            expression = self._expressions[key] = self._factored(x)
+        return expression
 
     def summed(self, x: Polynomial) -> sp.Expr:
         """In SymPy, term by term."""
@@ -276,10 +278,6 @@ class Algebra(Ring):
 
     def _new_power(self, index: int, exponent: int) -> canonical.Part:
         return canonical.power(canonical.part(self.atoms[index].expression), exponent)
-
-
-def _floats(x: Polynomial) -> list[int]:
-    return [monomial for monomial, c in x.terms.items() if type(c) is float]
 
 
 def _leading_sign(x: Polynomial) -> int:
