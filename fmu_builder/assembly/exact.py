@@ -10,6 +10,7 @@ import sympy as sp
 
 from fmu_builder.assembly.equations import Equations
 from fmu_builder.graph.algebra import Algebra
+from fmu_builder.graph.angles import with_angle_sums
 from fmu_builder.graph.replay import replay
 from fmu_builder.graph.tape import record
 from fmu_builder.graph.terms import column
@@ -42,6 +43,7 @@ class ExactReader:
         )
         self.x = list(own_symbols(equations) if x is None else x)
         self.time = time
+        self._has_loops = any(row.loop for row in equations.rows)
         self._parameters = [sp.Symbol(signal.name) for signal in equations.parameters]
 
     def polynomials(
@@ -90,18 +92,10 @@ class ExactReader:
         return sp.Matrix(*polynomials.shape, [shown[entry] for entry in polynomials.flat])
 
     def shown(self, polynomial: Any) -> sp.Expr:
-        """Ratios stay, but a factor that came from a decimal, as 9.81, goes back to being one."""
         expression = self.algebra.expression(polynomial)
-        if not self.equations.has_decimals:
-            return expression
-        factor, rest = expression.as_coeff_Mul()
-        decimal = factor.is_Rational and factor.q % 25 == 0 and 10**12 % factor.q == 0
-        longest = max((max(abs(r.p), r.q) for r in rest.atoms(sp.Rational)), default=1)
-        if longest > (100 if decimal else _LONGEST_RATIO):
-            return _in_floats(expression)
-        if decimal or (factor.is_Rational and max(abs(factor.p), factor.q) > _LONGEST_RATIO):
-            return sp.Mul(sp.Float(float(factor)), rest, evaluate=not rest.is_Add)
-        return expression
+        if self.equations.has_decimals:
+            expression = _with_decimals(expression)
+        return with_angle_sums(expression) if self._has_loops else expression
 
     def _at_zero(self, expression: ca.SX, places: list[int]) -> ca.SX:
         if not places or expression.is_constant():
@@ -120,6 +114,18 @@ def own_names(equations: Equations) -> list[str]:
     names += [f"der({c.rate.name})" for c in coordinates]
     names += [f"{row.owner}.multiplier{index + 1}" for index, row in enumerate(equations.rows)]
     return names + [signal.name for signal in equations.inputs]
+
+
+def _with_decimals(expression: sp.Expr) -> sp.Expr:
+    """Ratios stay, but a factor that came from a decimal, as 9.81, goes back to being one."""
+    factor, rest = expression.as_coeff_Mul()
+    decimal = factor.is_Rational and factor.q % 25 == 0 and 10**12 % factor.q == 0
+    longest = max((max(abs(r.p), r.q) for r in rest.atoms(sp.Rational)), default=1)
+    if longest > (100 if decimal else _LONGEST_RATIO):
+        return _in_floats(expression)
+    if decimal or (factor.is_Rational and max(abs(factor.p), factor.q) > _LONGEST_RATIO):
+        return sp.Mul(sp.Float(float(factor)), rest, evaluate=not rest.is_Add)
+    return expression
 
 
 def _in_floats(expression: sp.Expr) -> sp.Expr:

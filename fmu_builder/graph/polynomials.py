@@ -120,7 +120,7 @@ class Polynomial:
         if len(terms) < len(long.terms) + len(short.terms):
             for monomial in short.terms.keys() & long.terms.keys():
                 terms[monomial] = long.terms[monomial]
-                _accumulate(terms, monomial, short.terms[monomial])
+                accumulate(terms, monomial, short.terms[monomial])
         return Polynomial(self.ring, terms)
 
     def __mul__(self, other: Any) -> "Polynomial":
@@ -136,9 +136,9 @@ class Polynomial:
                 if monomial & watched and (reduced := ring.reduction(monomial)) is not None:
                     ring.spent += len(reduced)
                     for monomial, z in reduced.items():
-                        _accumulate(terms, monomial, x * y * z)
+                        accumulate(terms, monomial, x * y * z)
                 elif monomial in terms:
-                    _accumulate(terms, monomial, x * y)
+                    accumulate(terms, monomial, x * y)
                 else:
                     terms[monomial] = x * y
         return Polynomial(ring, terms)
@@ -208,7 +208,7 @@ class Polynomial:
             factor = quotient[top - lead] = rest.pop(top) * inverse
             for monomial, coefficient in divisor.terms.items():
                 if monomial != lead:
-                    _accumulate(rest, monomial + top - lead, -coefficient * factor)
+                    accumulate(rest, monomial + top - lead, -coefficient * factor)
         return Polynomial(self.ring, quotient)
 
 
@@ -227,7 +227,8 @@ def reciprocal(coefficient: Coefficient) -> Coefficient:
     return coefficient if coefficient in (1, -1) else 1 / Fraction(coefficient)
 
 
-def _accumulate(terms: Terms, monomial: int, coefficient: Any) -> None:
+def accumulate(terms: dict[Any, Any], monomial: Any, coefficient: Any) -> None:
+    """Add a term. One that cancels, exactly or to rounding, is removed."""
     if monomial not in terms:
         terms[monomial] = coefficient
         return

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from fmu_builder import assemble
 from fmu_builder.graph.algebra import Algebra
+from fmu_builder.graph.angles import with_angle_sums
 from fmu_builder.graph.elimination import solve
+from support.examples import example
 
 a, b, c = SYMBOLS = sp.symbols("a b c")
 VALUES = {a: 0.7, b: -1.3, c: 2.1}
@@ -108,3 +111,27 @@ def test_the_content_has_each_lowest_exponent(seed):
     x = algebra.of(sp.Add(*(sp.Mul(*map(sp.Pow, SYMBOLS, row)) for row in exponents)))
     found = {algebra.atoms[i].expression: e for i, e in algebra.powers(x.content())}
     assert [found.get(name, 0) for name in SYMBOLS] == exponents.min(axis=0).tolist()
+
+
+@pytest.mark.parametrize(
+    "short",
+    [
+        sp.cos(a + b) - 3 * sp.sin(a) / 7,
+        c * sp.sin(a - b) / (1 + sp.cos(a + b - c)),
+        sp.sqrt(c) * sp.cos(2 * a + b) + sp.sin(a + b) / sp.cos(c),
+        sp.sin(a) * sp.cos(b) + 1,
+    ],
+)
+def test_angles_are_added_up_where_that_is_shorter(short):
+    spread = short.replace(
+        lambda part: isinstance(part, sp.sin | sp.cos), lambda wave: sp.expand_trig(wave)
+    )
+    above, below = map(sp.expand, sp.fraction(spread))
+    assert with_angle_sums(above / below) == short
+
+
+def test_a_loops_closure_is_in_sums_of_angles():
+    gaps = assemble(example("four_bar")).closed_form().constraints
+    drive, pin, pivot, length = sp.symbols("drive.q pin.q pivot.q coupler_length")
+    height = 3 * sp.sin(drive) / 10 + length * sp.sin(drive + pin) - 7 * sp.sin(pivot) / 10
+    assert sp.expand(gaps[1]) == height
