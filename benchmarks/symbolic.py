@@ -20,14 +20,14 @@ TILT, SPEED = np.pi / 10, 5.0
 
 
 def from_nothing(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The least CPU time of up to five runs, each with SymPy's cache emptied."""
+    """The least time of up to five runs, each with SymPy's cache emptied."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < 8:
         clear_cache()
         gc.collect()
-        start = time.process_time()
+        start = time.perf_counter()
         result = work()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times), result
 
 
