@@ -156,7 +156,9 @@ def _cantilever_modes(count: int, mass: float, inertia: float) -> list[_Clamped]
     for k, root in enumerate(islice(roots, count)):
         by_falling, by_rising = max(imbalances(root).tolist(), key=lambda row: math.hypot(*row))
         mode = _Clamped(root, by_rising, -by_falling)
-        square = sum(weight * mode.at(eta, 0) ** 2 for eta, weight in gauss_rule(2 * k + 20))
+        # ∫ X² by parts, from the values at the tip.
+        x0, x1, x2, x3 = (mode.at(1.0, order) for order in range(4))
+        square = (x0**2 + (3 * x0 * x3 - x1 * x2 - 2 * x1 * x3 + x2**2) / root**4) / 4
         scale = math.copysign(square**-0.5, (-1) ** k * mode.at(0.0, 2))
         modes.append(_Clamped(root, mode.falling * scale, mode.rising * scale))
     return modes
