@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy
-from scipy.spatial.transform import Rotation
 
 from fmu_builder import Model, Prismatic, Revolute, RigidBody
 
@@ -77,7 +76,7 @@ def pinocchio_tree(pin, links):
     model.gravity.linear = np.array(GRAVITY)
     for i, link in enumerate(links):
         kind = pin.JointModelPrismaticUnaligned if link.slides else pin.JointModelRevoluteUnaligned
-        placement = pin.SE3(Rotation.from_euler("xyz", link.rpy).as_matrix(), link.position)
+        placement = pin.SE3(pin.rpy.rpyToMatrix(link.rpy), link.position)
         joint = model.addJoint(
             link.parent + 1, kind(link.axis / np.linalg.norm(link.axis)), placement, f"j{i}"
         )
