@@ -13,7 +13,9 @@ from benchmarks.host import Fmu, Mujoco, Timed
 from benchmarks.results import Ratio, Results, Table, agree, duration
 from support.mechanisms import GRAVITY, Link
 
-POINTS, ROUNDS = 200, 40
+POINTS = 200
+SECONDS = 15
+"""Of one race. On a shared machine, a core is left alone only now and then."""
 CASES = [("7 joints", 7, False, 4), ("30 joints", 30, False, 2.5)]
 CASES += [("100 joints", 100, False, 2.5), ("a tree of 30 joints", 30, True, 2.5)]
 
@@ -26,7 +28,8 @@ def random_points(joints: int) -> np.ndarray:
 def race(**runners: Callable[[], Timed]) -> dict[str, Timed]:
     """The least time for one point. They take turns, so that all meet the same machine."""
     runs: dict[str, Timed] = {}
-    for _ in range(ROUNDS):
+    end = time.perf_counter() + SECONDS
+    while time.perf_counter() < end:
         for name, run in runners.items():
             seconds, answer = run()
             runs[name] = min(seconds / POINTS, runs.get(name, (np.inf,))[0]), answer

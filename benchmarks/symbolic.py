@@ -3,6 +3,7 @@
 import gc
 import time
 from collections.abc import Callable
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,23 @@ TILT, SPEED = np.pi / 10, 5.0
 
 
 def from_nothing(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The least time of up to five runs, each with SymPy's cache emptied."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 8:
-        clear_cache()
-        gc.collect()
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+    clear_cache()
+    gc.collect()
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def in_turns(ours: Callable[[], Any], theirs: Callable[[], Any]) -> list[tuple[float, Any]]:
+    """For each, the median time and the result.
+
+    The least time would favour the shorter run, which can fit into a machine's best moment.
+    """
+    runs: tuple[list[tuple[float, Any]], ...] = [], []
+    while sum(seconds for seconds, _ in runs[1]) < 18:
+        runs[0].extend(from_nothing(ours) for _ in range(5))
+        runs[1].append(from_nothing(theirs))
+    return [(median(seconds for seconds, _ in side), side[-1][1]) for side in runs]
 
 
 def our_pendulum() -> tuple[sp.Matrix, sp.Matrix]:
@@ -63,14 +72,13 @@ def their_pendulum_by_linearizer() -> tuple[sp.Matrix, sp.Matrix]:
 
 def pendulum() -> Results:
     """Closed-form mass and stiffness of a 10-link pendulum on a cart."""
-    ours, mine = from_nothing(our_pendulum)
-    plain = [m.xreplace({x: sp.Symbol(x.name) for x in m.free_symbols}) for m in mine]
     absolute, ratios = sp.diag(1, sp.ones(LINKS).lower_triangular()), []
     for title, work, goal in [
         ("Closed-form M and K, 10-link cart pendulum", their_pendulum, 50),
         ("The same, if SymPy uses its `linearize`", their_pendulum_by_linearizer, None),
     ]:
-        theirs, other = from_nothing(work)
+        (ours, mine), (theirs, other) = in_turns(our_pendulum, work)
+        plain = [m.xreplace({x: sp.Symbol(x.name) for x in m.free_symbols}) for m in mine]
         for a, b in zip(plain, other, strict=True):
             if not (a - absolute.T * b * absolute).expand().is_zero_matrix:
                 raise Disagreement(f"{title}: the closed forms differ.")
@@ -170,7 +178,7 @@ def their_bicycle() -> np.ndarray:
 
 def bicycle() -> Results:
     """The Whipple bicycle, from nothing to a numeric A."""
-    (ours, mine), (theirs, other) = from_nothing(our_bicycle), from_nothing(their_bicycle)
+    (ours, mine), (theirs, other) = in_turns(our_bicycle, their_bicycle)
     gap = agree("The bicycle's A", mine, other, 1e-9)
     note = f"The bicycle's lean and steer block of A agrees to {gap:.0e}."
     return [Ratio("Whipple bicycle, from nothing to A", ours, "SymPy", theirs, 50)], [note]

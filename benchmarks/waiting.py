@@ -100,8 +100,12 @@ def _inspect(path: Path) -> tuple[int, float]:
     with zipfile.ZipFile(path) as archive:
         code = sum(f.file_size for f in archive.infolist() if "/generated_" in f.filename)
     fmu = Fmu(path)
-    points = np.random.default_rng(0).uniform(-1e-3, 1e-3, (100, len(fmu.states + fmu.inputs)))
-    return code, min(fmu.accelerations_at(points)[0] for _ in range(20)) / len(points)
+    # With more points, the host's own arrays would push a large model out of the cache.
+    points = np.random.default_rng(0).uniform(-1e-3, 1e-3, (30, len(fmu.states + fmu.inputs)))
+    end, least = time.perf_counter() + 4, np.inf
+    while time.perf_counter() < end:
+        least = min(least, fmu.accelerations_at(points)[0])
+    return code, least / len(points)
 
 
 def joints() -> Results:
