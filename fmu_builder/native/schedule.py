@@ -108,7 +108,7 @@ class Schedule:
         """The remaining operations in order, with a call in place of each stage that repeats."""
         live = set(operations)
         groups = [
-            Program(0, self.steps, [index for index in ends if index in live]).operations(done)
+            _frugal(Program(0, self.steps, [index for index in ends if index in live]), done)
             for ends in stages
         ]
         repeated = alike(self.steps, groups, self.settled)
@@ -136,7 +136,31 @@ class Schedule:
                 origins[index], self.slots[index] = (stage, offset), call.slot + offset
         for kernel in self.kernels:
             kernel.arrange(self.steps, self.settled, origins.get)
-        return order + program.operations(done)
+        return order + _frugal(program, done)
+
+
+def _frugal(program: Program, done: set[int]) -> list[int]:
+    """As `Program.operations`, but one that frees a register is done as soon as it can be."""
+    steps, waiting = program.steps, dict.fromkeys(program.operations(done))
+    users: dict[int, list[int]] = defaultdict(list)
+    for index in waiting:
+        for operand in set(steps[index][1:]):
+            users[operand].append(index)
+    order = []
+    pending = list(waiting)[::-1]
+    while pending:
+        index = pending.pop()
+        if index not in waiting:
+            continue
+        del waiting[index]
+        order.append(index)
+        operands = set(steps[index][1:])
+        for operand in operands:
+            users[operand].remove(index)
+        for value in (*sorted(operands, key=steps[index].index), index):
+            if len(users[value]) == 1 and waiting.keys().isdisjoint(steps[users[value][0]][1:]):
+                pending += users[value]
+    return order
 
 
 def _weight(item: Item) -> int:
