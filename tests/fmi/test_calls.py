@@ -142,6 +142,16 @@ def test_a_refused_call_says_why_and_changes_nothing(fmu):
         assert history(instance) == fresh_history(fmu)
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_a_state_that_is_not_finite_is_named_and_changes_nothing(fmu, bad):
+    states = [unknown.variable.derivative.name for unknown in fmu.description.derivatives]
+    with fmu.instance(EXCHANGE) as instance:
+        before = instance.start(SWING).get(states)
+        said = refused(instance, instance.set_states, [*before[:-1] + 1, bad])
+        assert f"'{states[-1]}' must be a finite number" in said
+        assert instance.get(states).tolist() == before.tolist()
+
+
 @pytest.mark.parametrize(
     ("values", "words"), [({"coupler_length": 5.0}, "loop"), ({"density": -1.0}, "mass")]
 )

@@ -209,7 +209,6 @@ def test_bad_values_are_refused():
     for call, message in [
         (lambda: engine.set_input(0, np.nan), "'torque' must be finite"),
         (lambda: engine.set_parameter(9, 1.0), "no parameter"),
-        (lambda: engine.set_states(np.array([0, np.inf])), "'hinge.v' must be finite"),
         (lambda: engine.step(np.nan), "finite"),
         (lambda: engine.set_tolerance(0.0), "between 0 and 1"),
         (lambda: started(pendulum(), m=-1.0), "mass"),

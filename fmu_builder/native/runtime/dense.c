@@ -1,18 +1,7 @@
 #include "dense.h"
 
 #include <math.h>
-#include <stdint.h>
 #include <string.h>
-
-bool dense_finite(int count, const double *x) {
-    /* Only an exponent of all ones carries into the sign bit. Unlike a test, this vectorizes. */
-    uint64_t carries = 0, bits;
-    for (int i = 0; i < count; i++) {
-        memcpy(&bits, x + i, sizeof bits);
-        carries |= (bits & 0x7ff0000000000000u) + 0x0010000000000000u;
-    }
-    return carries >> 63 == 0;
-}
 
 double dense_largest(int count, const double *x) {
     double largest = 0;
@@ -31,10 +20,6 @@ double dense_dot(int count, const double *x, const double *y) {
         for (int j = 0; j < 4; j++) sums[j] += x[i + j] * y[i + j];
     for (; i < count; i++) sums[0] += x[i] * y[i];
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
-}
-
-void dense_copy(int count, const double *from, double *to) {
-    if (count > 0) memmove(to, from, (size_t)count * sizeof *to);
 }
 
 void dense_zero(int count, double *x) {

@@ -3,13 +3,27 @@
 #define DENSE_H
 
 #include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
 
-bool dense_finite(int count, const double *x);
+static inline bool dense_finite(int count, const double *x) {
+    /* Only an exponent of all ones carries into the sign bit. Unlike a test, this vectorizes. */
+    uint64_t carries = 0, bits;
+    for (int i = 0; i < count; i++) {
+        memcpy(&bits, x + i, sizeof bits);
+        carries |= (bits & 0x7ff0000000000000u) + 0x0010000000000000u;
+    }
+    return carries >> 63 == 0;
+}
+
 /* The largest magnitude, or HUGE_VAL if an entry is NaN. */
 double dense_largest(int count, const double *x);
 double dense_dot(int count, const double *x, const double *y);
-void dense_copy(int count, const double *from, double *to);
 void dense_zero(int count, double *x);
+
+static inline void dense_copy(int count, const double *from, double *to) {
+    if (count > 0) memmove(to, from, (size_t)count * sizeof *to);
+}
 
 /* y += factor x */
 static inline void dense_add(int count, double factor, const double *restrict x,

@@ -90,10 +90,6 @@ bool engine_set_states(Engine *e, const double *states) {
     while (first < e->states && states[first] == e->x[first]) first++;
     e->memory->exchanged = true;
     if (first == e->states) return true;
-    if (!dense_finite(e->states, states)) {
-        while (dense_finite(1, states + first)) first++;
-        return engine_fail(e, "The state of '%s' must be finite.", e->model.state_names[first]);
-    }
     dense_copy(e->states, states, e->x);
     e->memory->moved = true;
     solver_restart(e);

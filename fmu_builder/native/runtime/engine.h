@@ -66,7 +66,7 @@ bool engine_set_input(Engine *engine, int index, double value);
 /* The same for several in a row, in less time. They must exist, and the values be finite. */
 bool engine_set_inputs(Engine *engine, int first, int count, const double *values);
 bool engine_set_time(Engine *engine, double time);
-bool engine_set_states(Engine *engine, const double *states);
+bool engine_set_states(Engine *engine, const double *states); /* They must be finite. */
 
 /* Over a step, an input is the polynomial with these derivatives (order 1 and up). Where
  * another input is declared as its rate, that one gives them instead. */
