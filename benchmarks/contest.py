@@ -89,7 +89,10 @@ def plot(path: Path) -> None:
         axes.set(xlim=_whole_decades(*axes.get_xlim())[::-1], ylim=_whole_decades(*axes.get_ylim()))
         axes.minorticks_off()
         axes.grid(color="0.92")
-        axes.legend(frameon=False)
+        if len(runs) > 2:  # Its legend is too wide, and the last panel has room beside it.
+            axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1)).set_in_layout(False)
+        else:
+            axes.legend(frameon=False)
     figure.savefig(path, dpi=100)
 
 

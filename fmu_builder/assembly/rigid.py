@@ -2,7 +2,7 @@
 
 Bodies that move together count as one. And the part of a body that is symmetric about its hinge
 moves just as if it were fixed to the parent, so it is handed over: the mass, its moment along the
-axis, and one moment of inertia across it. These are the base parameters of Gautier and Khalil.
+axis, and one moment of inertia across it. What is left are its base parameters.
 """
 
 from typing import NamedTuple
