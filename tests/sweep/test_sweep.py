@@ -153,7 +153,11 @@ def test_failed_points_are_recorded_and_the_rest_kept(executor):
         result[2, :]
 
 
-def test_ctrl_c_keeps_what_is_done(executor):
+def test_ctrl_c_keeps_what_is_done(executor, request):
+    # A background job starts with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     def press(activity, fraction):
         if activity == "Sweeping" and fraction >= 0.3:
             signal.raise_signal(signal.SIGINT)
